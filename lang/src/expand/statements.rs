@@ -1,0 +1,211 @@
+//! Equations, constraints, compositions and hiding.
+
+use super::Expander;
+use super::calls::names;
+use super::scope::{Binding, Space};
+use crate::flat::{Equation, How, Init, Kind, NodeId, Role, Rule, Step, VarId};
+use crate::syntax::ast::{
+    ClockRelation, Definition, Expr, ExprKind, Name, Process, ProcessKind, Selector, Target,
+    Temporal,
+};
+use crate::{Code, Span};
+
+impl<'a> Expander<'a> {
+    pub(super) fn process(&mut self, process: &'a Process) {
+        let span = process.span;
+        if !self.afford(1, span) {
+            return;
+        }
+        crate::deep(|| match &process.kind {
+            ProcessKind::Composition(parts) => parts.iter().for_each(|part| self.process(part)),
+            ProcessKind::Where(inner, declarations) => self.nested(|this| {
+                this.declare(declarations);
+                this.process(inner);
+            }),
+            ProcessKind::Hide(inner, hidden) => self.nested(|this| {
+                hidden.iter().for_each(|name| this.hide(name));
+                this.process(inner);
+            }),
+            ProcessKind::Keep(inner, kept) => self.keep(inner, kept),
+            ProcessKind::Define(targets, how, value) => self.definition(targets, *how, value),
+            ProcessKind::Der { target, derivative, init, reset } => {
+                self.flat.timed = true;
+                let derivative = self.expr(derivative);
+                let init = init.as_ref().map(|init| self.expr(init));
+                let reset = reset.as_ref().map(|reset| self.expr(reset));
+                let (derivative, reset) =
+                    (self.in_mode(derivative), reset.map(|z| self.in_mode(z)));
+                self.assign(target, How::Der { init, reset }, derivative);
+            }
+            ProcessKind::Clocks(first, others) => self.clocks(first, others, span),
+            ProcessKind::Order(chain, condition) => {
+                for pair in chain.windows(2) {
+                    let args = pair.iter().chain(condition).map(|expr| self.expr(expr)).collect();
+                    self.constrain(Rule::Before, args, span);
+                }
+            }
+            ProcessKind::Expr(expr) => self.statement(expr),
+            ProcessKind::Case { subject, branches, otherwise } => {
+                self.case(subject, branches, otherwise.as_deref());
+            }
+            ProcessKind::Loop { rounds, body, start } => {
+                self.iterate(rounds, body, start.as_deref(), span)
+            }
+            ProcessKind::Error => {}
+        });
+    }
+
+    /// A hidden signal is a new one. It takes the type that a `where` around it gives the name.
+    fn hide(&mut self, name: &'a Name) {
+        let outer = self.find(Space::Value, &name.text);
+        if outer.as_ref().is_some_and(|(scope, _)| *scope == self.scope) {
+            return;
+        }
+        let var = self.var(Some(&name.text), name.span);
+        if let Some((_, Binding::Signal(outer))) = outer {
+            let outer = self.flat.vars[outer].clone();
+            if outer.role == Role::Plain && outer.origin.instance == self.instance {
+                (self.flat.vars[var].declared, self.flat.vars[var].init) =
+                    (outer.declared, outer.init);
+            }
+        }
+        self.bind(Space::Value, name, Binding::Signal(var));
+    }
+
+    fn keep(&mut self, inner: &'a Process, kept: &'a [Name]) {
+        let kept: Vec<VarId> =
+            kept.iter().filter_map(|name| self.signal_named(name, name.span)).collect();
+        let mark = self.mark();
+        self.nested(|this| {
+            this.scopes[this.scope].declares_freely = true;
+            this.process(inner);
+        });
+        self.localise(mark, |equation, _| !kept.contains(&equation.var));
+    }
+
+    fn definition(&mut self, targets: &'a [Target], how: Definition, value: &'a Expr) {
+        let mut values = match &*value.kind {
+            ExprKind::Tuple(items) if targets.len() > 1 => self.arguments(items),
+            _ => self.values(value),
+        };
+        if values.len() != targets.len() {
+            if !values.iter().any(|&id| matches!(self.flat.nodes[id].kind, Kind::Error)) {
+                let message = format!("the left side has {} signals", targets.len())
+                    .replace(" 1 signals", " 1 signal");
+                self.fail(
+                    Code::WrongUse,
+                    message,
+                    value.span,
+                    &format!("this gives {}", values.len()),
+                );
+            }
+            values = targets.iter().map(|_| self.node(Kind::Error, vec![], value.span)).collect();
+        }
+        for (target, mut value) in targets.iter().zip(values) {
+            if how != Definition::Total {
+                value = self.in_mode(value);
+            }
+            self.assign(target, How::Defines(how), value);
+        }
+    }
+
+    fn assign(&mut self, target: &'a Target, how: How, value: NodeId) {
+        let Some(var) = self.signal_named(&target.name, target.name.span) else { return };
+        let step = |selector: &'a Selector| match selector {
+            Selector::Index(index) => Step::Index(self.expr(index)),
+            Selector::Field(name) => Step::Field(name.text.clone()),
+        };
+        let path: Vec<Step> = target.path.iter().map(step).collect();
+        if path.is_empty() && matches!(how, How::Defines(_)) {
+            self.lend_init(var, value);
+        }
+        self.flat.equations.push(Equation {
+            var,
+            path,
+            how,
+            value,
+            origin: self.origin(target.span),
+        });
+    }
+
+    /// `integer zv init 0; zv := v $ 1`: the delays whose value a signal takes get its `init`.
+    fn lend_init(&mut self, var: VarId, value: NodeId) {
+        let Some(declared) = self.flat.vars[var].init.clone() else { return };
+        let mut pending = vec![value];
+        while let Some(id) = pending.pop() {
+            let node = &mut self.flat.nodes[id];
+            match (node.kind.init_mut(), &node.args[..]) {
+                (Some(init @ Init::Missing), _) => *init = Init::Value(declared.clone()),
+                (Some(_), _) | (None, []) => {}
+                (None, args) => match node.kind {
+                    Kind::Temporal(Temporal::When) => pending.push(args[0]),
+                    Kind::Temporal(Temporal::Default) => pending.extend(args),
+                    _ => {}
+                },
+            }
+        }
+    }
+
+    fn clocks(&mut self, first: &'a Expr, others: &'a [(ClockRelation, Expr)], span: Span) {
+        let relation = others[0].0;
+        let exprs = || std::iter::once(first).chain(others.iter().map(|(_, expr)| expr));
+        let mut operands: Vec<NodeId> = exprs().map(|expr| self.expr(expr)).collect();
+        if others.iter().all(|(other, _)| *other == relation) {
+            return self.relate(relation, operands, span);
+        }
+        let shared: Vec<VarId> = operands.drain(..).map(|operand| self.share(operand)).collect();
+        for (pair, (relation, _)) in shared.windows(2).zip(others) {
+            let pair = pair.iter().map(|&var| self.read(var, span)).collect();
+            self.relate(*relation, pair, span);
+        }
+    }
+
+    fn relate(&mut self, relation: ClockRelation, mut operands: Vec<NodeId>, span: Span) {
+        if relation == ClockRelation::Includes {
+            operands.reverse();
+        }
+        let rule = match relation {
+            ClockRelation::Equal => Rule::Synchronous,
+            ClockRelation::Included | ClockRelation::Includes => Rule::Included,
+            ClockRelation::Exclusive => Rule::Exclusive,
+        };
+        self.constrain(rule, operands, span);
+    }
+
+    /// An expression that stands alone: a call whose outputs connect by name, or a relation.
+    fn statement(&mut self, expr: &'a Expr) {
+        let span = expr.span;
+        let (name, parameters, arguments) = match &*expr.kind {
+            ExprKind::Call { name, parameters, arguments } => {
+                (Some(name), &parameters[..], arguments.as_deref())
+            }
+            ExprKind::Name(name) if self.find(Space::Value, &name.text).is_none() => {
+                (Some(name), &[][..], None)
+            }
+            _ => (None, &[][..], None),
+        };
+        if let Some((scope, Binding::Model(model))) =
+            name.and_then(|n| self.find(Space::Model, &n.text))
+        {
+            let outputs = self.call(model, scope, parameters, arguments, span);
+            for (k, name) in names(&model.outputs).enumerate() {
+                let value = match &outputs {
+                    Some(outputs) => self.read(outputs[k], span),
+                    None => self.node(Kind::Error, vec![], span),
+                };
+                if let Some(var) = self.signal_named(name, span) {
+                    self.define(var, value, span);
+                }
+            }
+            return;
+        }
+        let (rule, condition) = match (name, arguments) {
+            (Some(name), Some([condition])) if crate::syntax::is_keyword(&name.text, "assert") => {
+                (Rule::Assertion, condition)
+            }
+            _ => (Rule::Relation, expr),
+        };
+        let condition = self.expr(condition);
+        self.constrain(rule, vec![condition], span);
+    }
+}
