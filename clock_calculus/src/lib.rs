@@ -1,0 +1,88 @@
+//! The clock calculus of epsig: from the kernel to a clock tree and a graph with no circuit.
+//!
+//! This crate is an implementation detail of `epsig`, and its interface may change in any release.
+//! It knows nothing of the surface syntax, nor of how a program is executed.
+
+mod choices;
+mod circuits;
+mod classes;
+mod decision;
+mod dense;
+mod diagram;
+mod eliminate;
+mod equations;
+mod explain;
+mod facts;
+mod polynomial;
+mod print;
+mod ranking;
+mod regions;
+mod residual;
+mod solved;
+mod system;
+mod tree;
+mod validate;
+mod values;
+mod verdicts;
+mod wording;
+
+use epsig_lang::kernel::Kernel;
+use epsig_lang::{Code, Diagnostic, Sources};
+
+pub use decision::{Branch, Decision, Test};
+pub use diagram::NODE_LIMIT;
+pub use print::Printer;
+pub use ranking::{Graph, Waiting};
+pub use solved::{
+    Action, Clock, ClockId, Formula, Limit, Node, Reading, Requirement, Schedule, Solved,
+    preferred_operand,
+};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Makes free inputs present whenever they may be, so that every input is demanded.
+    pub flows: bool,
+    /// Also writes out the F3 system, raw and solved.
+    pub equations: bool,
+}
+
+/// Solves the clocks of `kernel` and orders its equations. Gives `None` if it reported an error.
+pub fn solve(
+    kernel: &Kernel,
+    sources: &Sources,
+    options: Options,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Solved> {
+    let classes = classes::Classes::new(kernel);
+    let mut room = diagram::Room::for_size(kernel.signals.len());
+    // Large boolean values are first left uninterpreted, which is sound and nearly always enough.
+    let mut exact = false;
+    loop {
+        let attempt = diagram::with_diagrams(room, |diagrams| {
+            let system = system::System::new(kernel, &classes, diagrams, options, exact);
+            let approximate = system.is_approximate();
+            let mut found = vec![];
+            (verdicts::decide(system, sources, &mut found), found, approximate)
+        });
+        match attempt {
+            Some((None, _, true)) => exact = true,
+            Some((solved, found, _)) => {
+                diagnostics.extend(found);
+                debug_assert_eq!(solved.iter().try_for_each(|s| s.validate(kernel)), Ok(()));
+                return solved;
+            }
+            None if room != diagram::Room::LARGEST => room = diagram::Room::LARGEST,
+            None => {
+                diagnostics.push(too_large(kernel));
+                return None;
+            }
+        }
+    }
+}
+
+fn too_large(kernel: &Kernel) -> Diagnostic {
+    let message = format!("the clock equations need more than {NODE_LIMIT} decision-diagram nodes");
+    Diagnostic::new(Code::Limit, message)
+        .label(kernel.span, "in this process")
+        .help("name each condition once and sample by that name, so that clocks are plainly equal")
+}

@@ -1,0 +1,220 @@
+//! The solved form: a tree of clocks, and the equations in an order that has no circuit.
+
+use std::sync::Arc;
+
+use epsig_lang::kernel::{Def, Kernel, SignalId, Timed};
+use epsig_lang::{Diagnostic, IdVec};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::decision::{Decision, Test};
+
+epsig_lang::id!(
+    /// A clock. Signals whose clocks are equal in every solution have the same one.
+    ClockId
+);
+
+impl ClockId {
+    /// Every instant.
+    pub const ROOT: ClockId = ClockId(0);
+    pub const NEVER: ClockId = ClockId(1);
+}
+
+#[derive(Clone, Debug)]
+pub struct Solved {
+    pub clocks: IdVec<ClockId, Clock>,
+    pub clock_of: IdVec<SignalId, ClockId>,
+    /// One for each input port.
+    pub inputs: Vec<Reading>,
+    pub limits: Vec<Limit>,
+    /// One instant.
+    pub reaction: Schedule,
+    /// For a timed program, the stretches between events.
+    pub flow: Schedule,
+    /// The F3 system as text, if it was asked for.
+    pub equations: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Clock {
+    /// A clock that includes this one, and is known before it.
+    pub parent: ClockId,
+    /// In a timed program, whether it can tick between events.
+    pub dense: bool,
+    /// Whether it is the clock of a free input that nothing else defines.
+    pub given: bool,
+    /// A signal on this clock, with a name if any has one.
+    pub spokesman: Option<SignalId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reading {
+    /// The environment decides when the input is present.
+    Free,
+    /// The program decides.
+    Demanded,
+    /// In a timed program, the program reads the input's latest value.
+    Held,
+}
+
+/// A limit on when inputs may be present, to be checked at each instant.
+#[derive(Clone, Debug)]
+pub struct Limit {
+    pub requirement: Requirement,
+    /// The limit in the user's names.
+    pub text: String,
+    /// What to report when it is broken.
+    pub broken: Diagnostic,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Requirement {
+    /// A free input is given exactly on its signal's clock.
+    Given(usize),
+    Same(ClockId, ClockId),
+    Included(ClockId, ClockId),
+    Exclusive(Vec<ClockId>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Schedule {
+    /// Each action follows those that it needs. A clock that none computes is absent.
+    pub actions: Vec<Action>,
+    /// The signals that each must follow because of `-->`.
+    pub after: FxHashMap<SignalId, Vec<SignalId>>,
+    /// The signals `last(x)` that are simply x.
+    pub transparent: FxHashSet<SignalId>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    Clock(ClockId, Formula),
+    /// Computes a signal by its equation, if it is present.
+    Value(SignalId),
+    /// Computes a merge of which only this operand can be the result.
+    Pass(SignalId, SignalId),
+    /// Reads the memory of a state or a `hold` that nothing can set here.
+    Keep(SignalId),
+    /// A false circuit: the order where the clock ticks, and the order where it does not.
+    Cases(ClockId, Vec<Action>, Vec<Action>),
+    /// A case that only broken limits or assertions lead to.
+    Impossible,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Formula {
+    Always,
+    /// The presence of an input port.
+    Given(usize),
+    /// An event that time raises.
+    Event(SignalId),
+    Sample(SignalId),
+    Both(ClockId, ClockId),
+    Either(ClockId, ClockId),
+    /// The fastest clock that meets the constraints.
+    Choice(Arc<Decision>),
+}
+
+/// A node of the dynamical graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Node {
+    Clock(ClockId),
+    Value(SignalId),
+}
+
+/// The signals whose values at this instant the value of `id` is computed from.
+pub fn instantaneous_reads(kernel: &Kernel, id: SignalId) -> Vec<SignalId> {
+    match &kernel.signals[id].def {
+        Def::Apply(..) | Def::Default(..) | Def::Timed(Timed::Hold(..) | Timed::Sweep(_)) => {
+            kernel.reads(id)
+        }
+        Def::When(x, _) => x.signal().into_iter().collect(),
+        Def::Timed(Timed::Der { reset, .. }) => reset.iter().copied().collect(),
+        _ => vec![],
+    }
+}
+
+/// The operand whose presence decides what `id` is.
+pub fn preferred_operand(kernel: &Kernel, id: SignalId) -> Option<SignalId> {
+    match kernel.signals[id].def {
+        Def::Default(u, _) | Def::Timed(Timed::Hold(u, _) | Timed::Der { reset: Some(u), .. }) => {
+            Some(u)
+        }
+        _ => None,
+    }
+}
+
+impl Solved {
+    /// Tells `visit` what an action needs. A case also lists what it computes for itself.
+    pub fn needs(
+        &self,
+        kernel: &Kernel,
+        schedule: &Schedule,
+        action: &Action,
+        visit: &mut dyn FnMut(Node),
+    ) {
+        let id = match action {
+            Action::Clock(_, formula) => return formula.needs(&self.clock_of, visit),
+            Action::Impossible => return,
+            Action::Cases(clock, yes, no) => {
+                visit(Node::Clock(*clock));
+                return yes
+                    .iter()
+                    .chain(no)
+                    .for_each(|action| self.needs(kernel, schedule, action, visit));
+            }
+            Action::Keep(id) => *id,
+            Action::Pass(id, operand) => {
+                visit(Node::Value(*operand));
+                *id
+            }
+            Action::Value(id) => {
+                let transparent = schedule.transparent.contains(id);
+                let reads =
+                    if transparent { kernel.reads(*id) } else { instantaneous_reads(kernel, *id) };
+                reads.into_iter().for_each(|x| visit(Node::Value(x)));
+                preferred_operand(kernel, *id)
+                    .into_iter()
+                    .for_each(|u| visit(Node::Clock(self.clock_of[u])));
+                *id
+            }
+        };
+        visit(Node::Clock(self.clock_of[id]));
+    }
+}
+
+impl Action {
+    /// Tells `visit` what the action computes.
+    pub fn computes(&self, visit: &mut dyn FnMut(Node)) {
+        match self {
+            Action::Clock(clock, _) => visit(Node::Clock(*clock)),
+            Action::Value(id) | Action::Pass(id, _) | Action::Keep(id) => visit(Node::Value(*id)),
+            Action::Cases(_, yes, no) => {
+                yes.iter().chain(no).for_each(|action| action.computes(visit))
+            }
+            Action::Impossible => {}
+        }
+    }
+}
+
+impl Formula {
+    pub fn needs(&self, clock_of: &IdVec<SignalId, ClockId>, visit: &mut dyn FnMut(Node)) {
+        let signal = |id: SignalId| [Node::Clock(clock_of[id]), Node::Value(id)];
+        match self {
+            Formula::Always | Formula::Given(_) | Formula::Event(_) => {}
+            Formula::Sample(b) => signal(*b).into_iter().for_each(visit),
+            Formula::Both(a, b) | Formula::Either(a, b) => {
+                [*a, *b].into_iter().map(Node::Clock).for_each(visit)
+            }
+            Formula::Choice(decision) => {
+                for (test, ..) in &decision.tests {
+                    match *test {
+                        Test::Ticks(clock) => visit(Node::Clock(clock)),
+                        Test::True(id) | Test::Compare(id, ..) => {
+                            signal(id).into_iter().for_each(&mut *visit)
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
