@@ -1,0 +1,101 @@
+//! The `main` that runs a program on a trace: tables that describe the ports, then `driver.c`.
+
+use std::fmt::Write;
+
+use epsig_lang::Scalar;
+
+use super::{Writer, helpers, string_literal};
+use crate::step::{Area, Expr, PortVars};
+
+impl Writer<'_> {
+    pub(super) fn driver(&mut self, flows: Option<Writer>) -> String {
+        let prefix = self.names.prefix.clone();
+        let mut out = format!(
+            "{}\n#include \"{prefix}.h\"\n\n{}",
+            self.banner(),
+            include_str!("driver_types.c")
+        );
+        for (id, each) in self.input.kernel.enums.iter() {
+            let names: Vec<String> = each.values.iter().map(|name| string_literal(name)).collect();
+            _ = writeln!(
+                out,
+                "const char *const {prefix}_names_{}[] = {{{}, NULL}};",
+                id.0,
+                names.join(", ")
+            );
+        }
+        out += &self.description();
+        let flows_prefix = flows.map_or(prefix.clone(), |mut flows| {
+            out += "\n/* The same process, with its free inputs present whenever they may be. */\n";
+            let (tables, functions) = flows.definitions("static ");
+            out += &flows.interface_types();
+            out.extend(flows.helpers.iter().map(|&helper| helpers::definition(helper)));
+            out.extend([tables, functions, flows.description()]);
+            flows.names.prefix
+        });
+        _ = write!(
+            out,
+            "\n#define BY_INSTANTS {prefix}_process\n#define BY_FLOWS {flows_prefix}_process\n\n"
+        );
+        out + include_str!("driver.c")
+    }
+
+    fn columns(&mut self, ports: &[PortVars], area: Area) -> String {
+        let program = self.input.program;
+        let structure = format!(
+            "{}_{}",
+            self.names.prefix,
+            if area == Area::Input { "inputs" } else { "outputs" }
+        );
+        let offset = |structure: &str, member: String| {
+            format!(
+                "offsetof({structure}, {})",
+                member.split_once("->").map_or("", |(_, member)| member)
+            )
+        };
+        let mut out = String::new();
+        for port in ports {
+            let present = offset(&structure, self.variable(port.present));
+            let consumed = port.consumed.map_or("NOWHERE".to_owned(), |var| {
+                offset(&format!("{}_outputs", self.names.prefix), self.variable(var))
+            });
+            for (name, ty, slot) in port.cells(program) {
+                let leaf =
+                    port.leaves.iter().map(|leaf| leaf.var).rfind(|&var| program.slot(var) <= slot);
+                let value = leaf.map_or(present.clone(), |var| {
+                    let place =
+                        program.place(var).offset(Expr::integer((slot - program.slot(var)) as u32));
+                    offset(&structure, self.place(&place))
+                });
+                let (kind, names) = match ty {
+                    Scalar::Enum(id) => {
+                        ("ENUM".to_owned(), format!("{}_names_{}", self.names.types, id.0))
+                    }
+                    _ => (ty.name(&self.input.kernel.enums).to_uppercase(), "NULL".to_owned()),
+                };
+                _ = writeln!(
+                    out,
+                    "    {{{}, AS_{kind}, {names}, {present}, {value}, {consumed}}},",
+                    string_literal(&name)
+                );
+            }
+        }
+        out + "    {NULL, AS_EVENT, NULL, 0, 0, 0}\n"
+    }
+
+    fn description(&mut self) -> String {
+        let (program, prefix) = (self.input.program, self.names.prefix.clone());
+        let (inputs, outputs) = (
+            self.columns(&program.inputs, Area::Input),
+            self.columns(&program.outputs, Area::Output),
+        );
+        format!(
+            "\nstatic const column {prefix}_input_columns[] = {{\n{inputs}}};\nstatic const column {prefix}_output_columns[] = {{\n{outputs}}};\n\
+             static {prefix}_state {prefix}_the_state;\nstatic {prefix}_inputs {prefix}_the_inputs;\nstatic {prefix}_outputs {prefix}_the_outputs;\n\
+             static void {prefix}_start(void) {{ {prefix}_reset(&{prefix}_the_state); }}\n\
+             static int {prefix}_advance(void) {{ return (int){prefix}_step(&{prefix}_the_state, &{prefix}_the_inputs, &{prefix}_the_outputs); }}\n\
+             static const process {prefix}_process = {{\n    {prefix}_input_columns, {prefix}_output_columns, \
+             (char *)&{prefix}_the_inputs, (const char *)&{prefix}_the_outputs, {prefix}_start, {prefix}_advance\n}};\n"
+        )
+    }
+}

@@ -1,0 +1,242 @@
+//! Expressions in C, with the brackets that compilers and readers want and no others.
+
+use epsig_lang::Scalar;
+use epsig_lang::kernel::{Binary, Comparison, Unary};
+
+use super::names::Home;
+use super::{Writer, helpers};
+use crate::step::{Expr, Place, Segment};
+
+/// How tightly an expression holds together.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Binding {
+    Choice,
+    Or,
+    And,
+    Comparison,
+    Sum,
+    Product,
+    Prefix,
+    Primary,
+}
+
+type Text = (String, Binding);
+
+fn at_least((text, binding): Text, needed: Binding) -> String {
+    if binding < needed { format!("({text})") } else { text }
+}
+
+impl Writer<'_> {
+    pub(super) fn expr(&mut self, expr: &Expr) -> String {
+        self.text(expr).0
+    }
+
+    pub(super) fn literal(&self, ty: Scalar, bits: u64) -> String {
+        let (real, integer) = (f64::from_bits(bits), bits as i64);
+        match ty {
+            Scalar::Event | Scalar::Boolean => (bits != 0).to_string(),
+            Scalar::Real if real.is_nan() => "(double)NAN".to_owned(),
+            Scalar::Real if real.is_infinite() => {
+                if real < 0.0 { "-HUGE_VAL" } else { "HUGE_VAL" }.to_owned()
+            }
+            Scalar::Real => format!("{real:?}"),
+            Scalar::Enum(id) => self.names.enums[id].1[bits as usize].clone(),
+            Scalar::Long if integer == i64::MIN => "INT64_MIN".to_owned(),
+            Scalar::Long => {
+                format!("{}INT64_C({})", if integer < 0 { "-" } else { "" }, integer.abs())
+            }
+            _ if integer == i64::from(i32::MIN) => "INT32_MIN".to_owned(),
+            _ => integer.to_string(),
+        }
+    }
+
+    /// The whole variable.
+    pub(super) fn variable(&self, var: crate::step::VarId) -> String {
+        let named = &self.names.vars[&var];
+        let owner = match named.home {
+            Home::Local | Home::Constant => "",
+            Home::Work => "work->",
+            Home::State => "state->",
+            Home::Scratch => "state->scratch.",
+            Home::Input => "in->",
+            Home::Output => "out->",
+        };
+        format!("{owner}{}", named.name)
+    }
+
+    /// Whether the variable is one plain array in C. That of a port has the declared shape.
+    pub(super) fn is_flat(&self, place: &Place) -> bool {
+        let is_text =
+            place.ty == Scalar::String && self.names.vars[&place.var].home == Home::Output;
+        !is_text
+            && self.names.vars[&place.var]
+                .path
+                .iter()
+                .rev()
+                .skip(1)
+                .all(|segment| matches!(segment, Segment::Field(_)))
+    }
+
+    pub(super) fn place(&mut self, place: &Place) -> String {
+        let mut text = self.variable(place.var);
+        let (path, index) = (self.names.vars[&place.var].path.clone(), place.index.as_deref());
+        if let (Some(index), true) = (index, path.is_empty()) {
+            return format!("{text}[{}]", self.expr(index));
+        }
+        let whole = self.input.program.vars[place.var].len();
+        let mut stride = whole;
+        for segment in path {
+            match (segment, index) {
+                (Segment::Element(len), Some(index)) => {
+                    let is_outermost = stride == whole;
+                    stride /= len.max(1);
+                    let row = Expr::exact(Binary::Divide, index.clone(), Expr::integer(stride));
+                    let row = if is_outermost && len > 1 {
+                        row
+                    } else {
+                        Expr::exact(Binary::Modulo, row, Expr::integer(len))
+                    };
+                    text += &format!("[{}]", self.expr(&row));
+                }
+                (Segment::Field(name), _) => text += &format!(".{name}"),
+                (Segment::Element(_), None) => {}
+            }
+        }
+        text
+    }
+
+    fn call(&mut self, function: &str, operands: &[Expr]) -> Text {
+        let operands: Vec<String> = operands.iter().map(|operand| self.expr(operand)).collect();
+        (format!("{function}({})", operands.join(", ")), Binding::Primary)
+    }
+
+    fn helper(&mut self, operation: &str, ty: Scalar, operands: &[Expr]) -> Text {
+        let helper = helpers::find(operation, ty);
+        self.helpers.insert(helper);
+        self.call(&helpers::name(helper), operands)
+    }
+
+    fn prefix(&mut self, operator: &str, x: &Expr) -> Text {
+        let (text, binding) = self.text(x);
+        let needed = if text.starts_with('-') { Binding::Primary } else { Binding::Prefix };
+        (format!("{operator}{}", at_least((text, binding), needed)), Binding::Prefix)
+    }
+
+    fn infix(&mut self, operator: &str, binding: Binding, a: &Expr, b: &Expr) -> Text {
+        let (left, right) = match binding {
+            Binding::Sum => (Binding::Sum, Binding::Product),
+            Binding::Product => (Binding::Product, Binding::Prefix),
+            // Compilers warn of `!a == b`.
+            Binding::Comparison if a.ty() == Scalar::Boolean => {
+                (Binding::Primary, Binding::Primary)
+            }
+            Binding::Comparison => (Binding::Sum, Binding::Sum),
+            _ => (Binding::Comparison, Binding::Comparison),
+        };
+        let logical = matches!(binding, Binding::And | Binding::Or);
+        let mut side = |x, needed| match self.text(x) {
+            (text, own) if logical && own == binding => text,
+            text => at_least(text, needed),
+        };
+        (format!("{} {operator} {}", side(a, left), side(b, right)), binding)
+    }
+
+    fn text(&mut self, expr: &Expr) -> Text {
+        match expr {
+            Expr::Const(ty, bits) => {
+                let text = self.literal(*ty, *bits);
+                let binding =
+                    if text.starts_with(['-', '(']) { Binding::Prefix } else { Binding::Primary };
+                (text, binding)
+            }
+            Expr::Fault(id) => (self.names.statuses[*id].clone(), Binding::Primary),
+            Expr::Load(place) => (self.place(place), Binding::Primary),
+            Expr::Unary(op, ty, x) => match (op, ty) {
+                (Unary::Not, _) => self.prefix("!", x),
+                (Unary::Negate, Scalar::Real) => self.prefix("-", x),
+                (Unary::Negate, _) => self.helper("neg", *ty, expr.operands()),
+                (Unary::Abs, Scalar::Real) => self.call("fabs", expr.operands()),
+                (Unary::Abs, _) => self.helper("abs", *ty, expr.operands()),
+                (Unary::Math(function), _) => self.call(function.name(), expr.operands()),
+                (Unary::Cast(to), Scalar::Real) => self.helper("saturate", *to, expr.operands()),
+                (Unary::Cast(to), _) => self.prefix(&format!("({})", self.names.scalar(*to)), x),
+            },
+            Expr::Binary(op, ty, parts) => self.binary(*op, *ty, parts),
+            Expr::Exact(op, parts) => self.arithmetic(*op, parts),
+            Expr::Select(parts) => match &**parts {
+                [condition, a, Expr::FALSE] => self.infix("&&", Binding::And, condition, a),
+                [condition, Expr::TRUE, b] => self.infix("||", Binding::Or, condition, b),
+                [condition, Expr::FALSE, b] => {
+                    self.infix("&&", Binding::And, &!condition.clone(), b)
+                }
+                [condition, a, Expr::TRUE] => self.infix("||", Binding::Or, &!condition.clone(), a),
+                [condition, a, b] => {
+                    let [condition, a] =
+                        [condition, a].map(|x| at_least(self.text(x), Binding::Or));
+                    let text = format!("{condition} ? {a} : {}", self.expr(b));
+                    // The result has been widened to `int`.
+                    match expr.ty() {
+                        ty @ (Scalar::Short | Scalar::Char) => {
+                            (format!("({})({text})", self.names.scalar(ty)), Binding::Prefix)
+                        }
+                        _ => (text, Binding::Choice),
+                    }
+                }
+            },
+        }
+    }
+
+    fn arithmetic(&mut self, op: Binary, [a, b]: &[Expr; 2]) -> Text {
+        match op {
+            Binary::Add | Binary::Subtract => self.infix(op.symbol(), Binding::Sum, a, b),
+            Binary::Modulo => self.infix("%", Binding::Product, a, b),
+            _ => self.infix(op.symbol(), Binding::Product, a, b),
+        }
+    }
+
+    fn binary(&mut self, op: Binary, ty: Scalar, parts: &[Expr; 2]) -> Text {
+        let [a, b] = parts;
+        let divisor = b.bits().map(|bits| bits as i64).filter(|&divisor| divisor > 0);
+        let operation = match (op, ty) {
+            (Binary::And, _) => return self.infix("&&", Binding::And, a, b),
+            (Binary::Or, _) => return self.infix("||", Binding::Or, a, b),
+            (Binary::Compare(Comparison::Equal), _) => {
+                return self.infix("==", Binding::Comparison, a, b);
+            }
+            (Binary::Compare(Comparison::NotEqual) | Binary::Xor, _) => {
+                return self.infix("!=", Binding::Comparison, a, b);
+            }
+            (Binary::Compare(how), _) => {
+                return self.infix(how.symbol(), Binding::Comparison, a, b);
+            }
+            (Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide, Scalar::Real) => {
+                return self.arithmetic(op, parts);
+            }
+            (Binary::Divide, Scalar::Integer | Scalar::Long) if divisor.is_some() => {
+                return self.arithmetic(op, parts);
+            }
+            (Binary::Power, Scalar::Real) => return self.call("pow", parts),
+            (Binary::Atan2 | Binary::Hypot | Binary::Fmod, _) => {
+                return self.call(op.symbol(), parts);
+            }
+            (Binary::Modulo, Scalar::Real) => "modulo",
+            (Binary::Modulo, _) => match divisor.filter(|divisor| divisor.count_ones() == 1) {
+                Some(divisor) => {
+                    return self.helper(
+                        "low_bits",
+                        ty,
+                        &[a.clone(), Expr::Const(ty, divisor as u64 - 1)],
+                    );
+                }
+                None => "mod",
+            },
+            (Binary::Add, _) => "add",
+            (Binary::Subtract, _) => "sub",
+            (Binary::Multiply, _) => "mul",
+            (Binary::Divide, _) => "div",
+            (Binary::Power, _) => "pow",
+            (Binary::Min | Binary::Max, _) => op.symbol(),
+        };
+        self.helper(operation, ty, parts)
+    }
+}

@@ -1,0 +1,69 @@
+//! C99 for a step program: a header, its source, and on request a driver that reads traces.
+
+mod driver;
+mod expressions;
+mod header;
+mod helpers;
+mod names;
+mod statements;
+
+use std::collections::BTreeSet;
+
+use epsig_clock_calculus::Solved;
+use epsig_lang::Sources;
+use epsig_lang::kernel::Kernel;
+
+use crate::step::{Program, RoutineId};
+
+/// All that the C of one program is written from.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub kernel: &'a Kernel,
+    pub solved: &'a Solved,
+    pub sources: &'a Sources,
+    pub program: &'a Program,
+    pub entry: RoutineId,
+}
+
+struct Writer<'a> {
+    input: Input<'a>,
+    names: names::Names,
+    helpers: BTreeSet<helpers::Helper>,
+}
+
+/// The files, each with its name. `driver` asks for one, and holds the program that it is to run
+/// on flows if that is not the same.
+pub fn files(input: Input, driver: Option<Option<Input>>) -> Vec<(String, String)> {
+    let mut writer = Writer::new(input, None);
+    let prefix = writer.names.prefix.clone();
+    let mut files =
+        vec![(format!("{prefix}.h"), writer.header()), (format!("{prefix}.c"), writer.source())];
+    if let Some(flows) = driver {
+        let flows = flows.map(|flows| Writer::new(flows, Some(&prefix)));
+        files.push((format!("{prefix}_main.c"), writer.driver(flows)));
+    }
+    files
+}
+
+impl<'a> Writer<'a> {
+    /// With `beside`, the names are those of the variant for flows of the program with that prefix.
+    fn new(input: Input<'a>, beside: Option<&str>) -> Writer<'a> {
+        Writer { input, names: names::Names::new(input, beside), helpers: BTreeSet::new() }
+    }
+}
+
+/// Text that cannot end or nest a comment, nor form a trigraph.
+fn comment(text: &str) -> String {
+    let plain: String =
+        text.chars().map(|letter| if letter.is_ascii_graphic() { letter } else { ' ' }).collect();
+    plain.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?").replace("??", "? ?")
+}
+
+fn string_literal(text: &str) -> String {
+    let escape = |byte: u8| match byte {
+        b'"' | b'\\' | b'?' => format!("\\{}", byte as char),
+        b' '..=b'~' => (byte as char).to_string(),
+        _ => format!("\\{byte:03o}"),
+    };
+    format!("\"{}\"", text.bytes().map(escape).collect::<String>())
+}

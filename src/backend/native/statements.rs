@@ -1,0 +1,303 @@
+//! Translates one routine. Its scalars live in registers, and in a block so do those of the state.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value, types};
+use cranelift_frontend::{FunctionBuilder, Variable};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
+use epsig_lang::{Scalar, deep};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::expressions::machine_type;
+use crate::backend::Externals;
+use crate::backend::externals::Site;
+use crate::step::{Area, Expr, Place, Program, RoutineId, Stmt, Storage, VarId, walk};
+
+/// More scalars of the state than this would only be spilled.
+const MOST_IN_REGISTERS: usize = 12;
+const LONGEST_UNROLLED_COPY: u32 = 16;
+
+/// What the routines of one entry share.
+pub struct Unit<'a> {
+    pub program: &'a Program,
+    pub externals: &'a Externals,
+    pub ids: &'a FxHashMap<RoutineId, FuncId>,
+    #[allow(clippy::vec_box)]
+    pub sites: &'a mut Vec<Box<Site>>,
+    pub module: &'a mut JITModule,
+}
+
+pub struct Translator<'a, 'b> {
+    pub unit: Unit<'a>,
+    pub builder: &'a mut FunctionBuilder<'b>,
+    areas: [Value; 3],
+    registers: FxHashMap<VarId, Variable>,
+    /// Takes the fault.
+    failure: Block,
+}
+
+extern "C" fn call_site(site: &Site, memory: *mut u64, len: usize) {
+    // SAFETY: machine code passes its own memory, which it does not touch until the call returns.
+    site.call(unsafe { std::slice::from_raw_parts_mut(memory, len) });
+}
+
+/// The variables that can do without memory, and those among them that belong to the state.
+fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>, Vec<VarId>) {
+    let (mut scalars, mut pinned, mut calls_out) = (vec![], FxHashSet::default(), false);
+    walk(body, &mut |stmt| {
+        calls_out |= matches!(stmt, Stmt::Run(_));
+        stmt.vars(&mut |var, _| match stmt {
+            Stmt::Call(..) => _ = pinned.insert(var),
+            _ => scalars.extend(program.vars[var].dims.is_empty().then_some(var)),
+        });
+    });
+    scalars.sort_unstable();
+    scalars.dedup();
+    let of = |storage| {
+        scalars
+            .iter()
+            .copied()
+            .filter(|var| program.vars[*var].storage == storage && !pinned.contains(var))
+            .collect()
+    };
+    let mut state: Vec<VarId> = of(Storage::State);
+    if !repeats || calls_out || state.len() > MOST_IN_REGISTERS {
+        state.clear();
+    }
+    (of(Storage::Local), state)
+}
+
+/// With `repeats`, the body runs once for each row.
+pub fn translate<'a>(
+    unit: Unit<'a>,
+    builder: &'a mut FunctionBuilder,
+    body: &[Stmt],
+    repeats: bool,
+) {
+    let program = unit.program;
+    let Some(&[memory, input, output, count]) =
+        builder.current_block().map(|start| builder.block_params(start))
+    else {
+        return;
+    };
+    let [row, failure, exit] = [(); 3].map(|()| builder.create_block());
+    let [input_now, output_now, left] =
+        [(); 3].map(|()| builder.append_block_param(row, types::I64));
+    let fault = builder.append_block_param(failure, types::I32);
+    let result = builder.append_block_param(exit, types::I64);
+    builder.set_cold_block(failure);
+
+    let mut this = Translator {
+        unit,
+        builder,
+        areas: [memory, input_now, output_now],
+        registers: FxHashMap::default(),
+        failure,
+    };
+    let (locals, state) = in_registers(program, body, repeats);
+    for &var in &state {
+        let value = this.load(&program.place(var));
+        this.give_register(var, value);
+    }
+    this.builder.ins().jump(row, &[input, output, count].map(BlockArg::Value));
+    this.builder.switch_to_block(row);
+    for var in locals {
+        // This keeps a local from being carried round the loop, where it is never read anyway.
+        let zero = this.expr(&Expr::Const(program.vars[var].ty, 0));
+        this.give_register(var, zero);
+    }
+    this.block(body);
+    let zero = this.builder.ins().iconst(types::I64, 0);
+    if repeats {
+        let mut next = |now, step| this.builder.ins().iadd_imm_s(now, step);
+        let stride = |area| 8 * program.size(area) as i64;
+        let next = [
+            next(input_now, stride(Area::Input)),
+            next(output_now, stride(Area::Output)),
+            next(left, -1),
+        ];
+        this.builder.ins().brif(next[2], row, &next.map(BlockArg::Value), exit, &[zero.into()]);
+    } else {
+        this.builder.ins().jump(exit, &[zero.into()]);
+    }
+
+    this.builder.switch_to_block(failure);
+    let (left, fault) =
+        (this.builder.ins().ishl_imm_u(left, 32), this.builder.ins().uextend(types::I64, fault));
+    let both = this.builder.ins().bor(left, fault);
+    this.builder.ins().jump(exit, &[both.into()]);
+
+    this.builder.switch_to_block(exit);
+    for var in state {
+        let place = program.place(var);
+        let value = this.load(&place);
+        this.registers.remove(&var);
+        this.store(&place, value);
+    }
+    this.builder.ins().return_(&[result]);
+}
+
+impl Translator<'_, '_> {
+    fn give_register(&mut self, var: VarId, value: Value) {
+        let register = self.builder.declare_var(machine_type(self.unit.program.vars[var].ty));
+        self.builder.def_var(register, value);
+        self.registers.insert(var, register);
+    }
+
+    /// A base, and an offset in bytes.
+    fn address(&mut self, place: &Place) -> (Value, i32) {
+        let var = &self.unit.program.vars[place.var];
+        let mut base = self.areas[var.area() as usize];
+        if let (None, Some(index)) = (place.fixed_index(), &place.index) {
+            let index = self.index(index);
+            let bytes = self.builder.ins().ishl_imm_u(index, 3);
+            base = self.builder.ins().iadd(base, bytes);
+        }
+        (base, 8 * (var.offset + place.fixed_index().unwrap_or(0)) as i32)
+    }
+
+    pub fn load(&mut self, place: &Place) -> Value {
+        if let Some(&register) = self.registers.get(&place.var) {
+            return self.builder.use_var(register);
+        }
+        let (base, offset) = self.address(place);
+        self.builder.ins().load(machine_type(place.ty), MemFlagsData::trusted(), base, offset)
+    }
+
+    fn store(&mut self, place: &Place, value: Value) {
+        if let Some(&register) = self.registers.get(&place.var) {
+            return self.builder.def_var(register, value);
+        }
+        let word = match machine_type(place.ty) {
+            types::I8 => self.builder.ins().uextend(types::I64, value),
+            types::I32 => self.builder.ins().sextend(types::I64, value),
+            _ => value,
+        };
+        let (base, offset) = self.address(place);
+        self.builder.ins().store(MemFlagsData::trusted(), word, base, offset);
+    }
+
+    /// Goes on in a block that has all its predecessors.
+    pub fn resume(&mut self, block: Block) {
+        self.builder.switch_to_block(block);
+        self.builder.seal_block(block);
+    }
+
+    fn block(&mut self, block: &[Stmt]) {
+        block.iter().for_each(|stmt| deep(|| self.statement(stmt)));
+    }
+
+    fn fail_if(&mut self, condition: Value, fault: Value) {
+        let next = self.builder.create_block();
+        self.builder.ins().brif(condition, self.failure, &[fault.into()], next, &[]);
+        self.resume(next);
+    }
+
+    fn statement(&mut self, stmt: &Stmt) {
+        match stmt {
+            Stmt::Assign(to, value) => {
+                let value = self.expr(value);
+                self.store(to, value);
+            }
+            Stmt::Copy(to, from, len) => self.copy(to, from, *len),
+            Stmt::If(test, yes, no) => self.branch(test, yes, no),
+            Stmt::For(index, count, body) => self.repeat(*index, *count, body),
+            Stmt::Fail(fault) => {
+                let fault = self.expr(fault);
+                self.fail_if(fault, fault);
+            }
+            Stmt::Call(external, inputs, outputs) => {
+                let site = Box::new(self.unit.externals.site(
+                    self.unit.program,
+                    *external,
+                    inputs,
+                    outputs,
+                ));
+                let [address, len] =
+                    [&raw const *site as usize, self.unit.program.size(Area::Memory)]
+                        .map(|word| self.builder.ins().iconst(types::I64, word as i64));
+                self.unit.sites.push(site);
+                self.call(call_site as *const (), &[address, self.areas[0], len], None);
+            }
+            Stmt::Run(id) => {
+                let callee =
+                    self.unit.module.declare_func_in_func(self.unit.ids[id], self.builder.func);
+                let [memory, input, output] = self.areas;
+                let call = self.builder.ins().call(callee, &[memory, input, output, memory]);
+                let result = self.builder.inst_results(call)[0];
+                let fault = self.builder.ins().ireduce(types::I32, result);
+                self.fail_if(fault, fault);
+            }
+        }
+    }
+
+    fn branch(&mut self, test: &Expr, yes: &[Stmt], no: &[Stmt]) {
+        let test = self.expr(test);
+        if let ([Stmt::Fail(fault)], []) = (yes, no) {
+            let fault = self.expr(fault);
+            return self.fail_if(test, fault);
+        }
+        let [then, after] = [(); 2].map(|()| self.builder.create_block());
+        let otherwise = if no.is_empty() { after } else { self.builder.create_block() };
+        self.builder.ins().brif(test, then, &[], otherwise, &[]);
+        for (block, body) in
+            [(then, yes), (otherwise, no)].into_iter().filter(|(block, _)| *block != after)
+        {
+            self.resume(block);
+            self.block(body);
+            self.builder.ins().jump(after, &[]);
+        }
+        self.resume(after);
+    }
+
+    fn repeat(&mut self, index: VarId, count: u32, body: &[Stmt]) {
+        // Short bodies run several rounds between two tests.
+        let mut size = 0;
+        walk(body, &mut |stmt| {
+            size += stmt.exprs().map(Expr::size).sum::<usize>() + 100 * stmt.blocks().count()
+        });
+        let unrolled = if size <= 40 {
+            [4, 3, 2, 1].into_iter().find(|&k| count.is_multiple_of(k)).unwrap_or(1)
+        } else {
+            1
+        };
+        if count == 0 {
+            return;
+        }
+        let place = self.unit.program.place(index);
+        let [round, after] = [(); 2].map(|()| self.builder.create_block());
+        let first = self.builder.append_block_param(round, types::I32);
+        let zero = self.expr(&Expr::Const(Scalar::Integer, 0));
+        self.builder.ins().jump(round, &[zero.into()]);
+        self.builder.switch_to_block(round);
+        for k in 0..unrolled {
+            let now = self.builder.ins().iadd_imm_s(first, i64::from(k));
+            self.store(&place, now);
+            self.block(body);
+        }
+        let next = self.builder.ins().iadd_imm_s(first, i64::from(unrolled));
+        let more = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, next, i64::from(count));
+        self.builder.ins().brif(more, round, &[next.into()], after, &[]);
+        self.builder.seal_block(round);
+        self.resume(after);
+    }
+
+    fn copy(&mut self, to: &Place, from: &Place, len: u32) {
+        let ((to, to_offset), (from, from_offset)) = (self.address(to), self.address(from));
+        if len > LONGEST_UNROLLED_COPY {
+            let to = self.builder.ins().iadd_imm_s(to, i64::from(to_offset));
+            let from = self.builder.ins().iadd_imm_s(from, i64::from(from_offset));
+            let bytes = self.builder.ins().iconst(types::I64, 8 * i64::from(len));
+            return self.builder.call_memcpy(self.unit.module.target_config(), to, from, bytes);
+        }
+        for at in (0..len as i32).map(|k| 8 * k) {
+            let word = self.builder.ins().load(
+                types::I64,
+                MemFlagsData::trusted(),
+                from,
+                from_offset + at,
+            );
+            self.builder.ins().store(MemFlagsData::trusted(), word, to, to_offset + at);
+        }
+    }
+}

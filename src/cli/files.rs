@@ -1,0 +1,73 @@
+//! Opens, reads and writes files.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use epsig_lang::{Loader, limits};
+
+use super::Failure;
+use super::interrupt::Interruptible;
+use crate::trace::{Lines, decode};
+
+pub fn cannot(verb: &str, path: &Path, error: &io::Error) -> Failure {
+    Failure::Usage(format!("cannot {verb} {}: {error}", path.display()))
+}
+
+pub fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub fn name(path: &Path) -> String {
+    if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() }
+}
+
+/// The stream, and whether reading it may have to wait.
+fn open(path: &Path) -> io::Result<(Box<dyn Read + Send>, bool)> {
+    if is_standard(path) {
+        return Ok((Box::new(io::stdin()), true));
+    }
+    let file = File::open(path)?;
+    let may_wait = !file.metadata()?.is_file();
+    Ok((Box::new(file), may_wait))
+}
+
+pub fn lines(path: &Path) -> Result<Lines, Failure> {
+    let (source, may_wait) = open(path).map_err(|error| cannot("read", path, &error))?;
+    let source = if may_wait { Box::new(Interruptible::new(source)) } else { source };
+    Ok(Lines::new(&name(path), source, may_wait))
+}
+
+/// Reads no more than it takes for the parser to see that a source is too large.
+pub fn read_source(path: &Path) -> io::Result<String> {
+    let mut bytes = vec![];
+    open(path)?.0.take(4 * limits::SOURCE_BYTES as u64).read_to_end(&mut bytes)?;
+    Ok(decode(&bytes))
+}
+
+/// Writes beside the file and then renames, so that it is never seen half written.
+pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return std::fs::write(path, bytes);
+    }
+    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    let mut draft =
+        tempfile::Builder::new().prefix(".epsig").make_in(folder, |name| File::create_new(name))?;
+    draft.write_all(bytes)?;
+    draft.persist(&path).map(drop).map_err(|failed| failed.error)
+}
+
+/// Finds a module beside the file that uses it, then in these folders.
+pub struct Folders<'a>(pub &'a [PathBuf]);
+
+impl Loader for Folders<'_> {
+    fn find(&self, module: &str, user: &str) -> Option<(String, String)> {
+        let folders =
+            Path::new(user).parent().into_iter().chain(self.0.iter().map(PathBuf::as_path));
+        let mut paths = folders.flat_map(|folder| {
+            ["sig", "SIG"].map(|extension| folder.join(format!("{module}.{extension}")))
+        });
+        paths.find_map(|path| Some((name(&path), read_source(&path).ok()?)))
+    }
+}

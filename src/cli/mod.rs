@@ -1,0 +1,138 @@
+//! The `epsig` command. All printing and all file access are here.
+
+mod args;
+mod explain;
+mod files;
+mod interrupt;
+mod outputs;
+mod run;
+mod session;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use epsig_clock_calculus::Printer;
+
+use crate::backend::c;
+use crate::step;
+use args::{Cli, Command, Program};
+use session::Session;
+
+/// How a command fails. What there was to say about the program has been said.
+enum Failure {
+    Rejected,
+    /// Wrong usage, or a file that cannot be read or written.
+    Usage(String),
+    BadTrace,
+    Stopped,
+    Interrupted,
+}
+
+type Outcome<T = ()> = Result<T, Failure>;
+
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Check { files, reading } => {
+            let check = |file: &std::path::PathBuf| {
+                status(
+                    Session::new(&reading)
+                        .load(file, false)
+                        .and_then(|checked| print(&(checked.summary() + "\n"))),
+                )
+            };
+            return files.iter().map(check).max().unwrap_or(0).into();
+        }
+        Command::Run(options) => run::run(&options),
+        Command::Build { program, out, main } => build(&program, &out, main),
+        Command::Clocks { program, equations } => Session::new(&program.reading)
+            .load(&program.file, equations)
+            .and_then(|checked| match equations {
+                true => print(&checked.solved.equations),
+                false => {
+                    print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree())
+                }
+            }),
+        Command::Graph { program } => (Session::new(&program.reading).load(&program.file, false))
+            .and_then(|checked| {
+                print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).graph())
+            }),
+        Command::Explain { code } => explain::explain(&code).and_then(|text| print(&text)),
+        Command::Completions { shell } => {
+            let mut script = vec![];
+            clap_complete::generate(shell, &mut Cli::command(), "epsig", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
+    };
+    status(outcome).into()
+}
+
+fn status(outcome: Outcome) -> u8 {
+    match outcome {
+        Ok(()) => 0,
+        Err(Failure::Rejected) => 1,
+        Err(Failure::Usage(message)) => {
+            say(&format!("error: {message}\n"));
+            2
+        }
+        Err(Failure::BadTrace) => 2,
+        Err(Failure::Stopped) => 3,
+        Err(Failure::Interrupted) => 130,
+    }
+}
+
+/// Writes on standard error, where a failure has nowhere to be reported.
+fn say(text: &str) {
+    _ = io::stderr().write_all(text.as_bytes());
+}
+
+fn print(text: &str) -> Outcome {
+    let mut out = io::stdout();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::Usage(format!("cannot write on standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn build(program: &Program, out: &Path, main: bool) -> Outcome {
+    let session = Session::new(&program.reading);
+    let checked = session.load(&program.file, false)?;
+    let (kernel, sources) = (&checked.kernel, &checked.sources);
+    if kernel.timed {
+        let error = epsig_lang::Diagnostic::new(
+            epsig_lang::Code::Unsupported,
+            "`build` writes C for discrete processes only",
+        );
+        let error = error
+            .label(kernel.span, "this process uses continuous time")
+            .help("name the discrete controller with `--process`");
+        return Err(session.reject(sources, vec![error]));
+    }
+    let shown: Vec<_> = kernel.outputs.iter().collect();
+    let flows = if main {
+        checked.for_flows().map_err(|errors| session.reject(sources, errors))?
+    } else {
+        None
+    };
+    let steps = [Some(&checked.solved), flows.as_ref()]
+        .map(|solved| solved.map(|solved| (solved, step::discrete(kernel, solved, &shown))));
+    let [plain, flows] = steps.each_ref().map(|step| {
+        step.as_ref().map(|(solved, (program, entry))| c::Input {
+            kernel,
+            solved,
+            sources,
+            program,
+            entry: *entry,
+        })
+    });
+    std::fs::create_dir_all(out).map_err(|error| files::cannot("create", out, &error))?;
+    plain.into_iter().flat_map(|plain| c::files(plain, main.then_some(flows))).try_for_each(
+        |(name, text)| {
+            files::write_whole(&out.join(&name), text.as_bytes())
+                .map_err(|error| files::cannot("write", &out.join(name), &error))
+        },
+    )
+}

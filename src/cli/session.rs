@@ -1,0 +1,83 @@
+//! Reads a program as the flags say, and reports on it.
+
+use std::io::IsTerminal;
+use std::path::Path;
+
+use epsig_lang::{Diagnostic, Selection, Sources};
+
+use super::args::{MessageFormat, Reading};
+use super::{Failure, Outcome, files, say};
+use crate::pipeline::{self, Checked, Request};
+use crate::report::{Message, Renderer};
+use crate::trace::{Complaint, ReadError};
+
+pub struct Session<'a> {
+    reading: &'a Reading,
+    colour: bool,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(reading: &'a Reading) -> Session<'a> {
+        let colour = std::io::stderr().is_terminal()
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        Session { reading, colour }
+    }
+
+    pub fn load(&self, path: &Path, equations: bool) -> Outcome<Checked> {
+        let text = files::read_source(path).map_err(|error| files::cannot("read", path, &error))?;
+        let selection = Selection {
+            process: self.reading.process.clone(),
+            parameters: self.reading.set.clone(),
+        };
+        let request = Request {
+            selection: &selection,
+            loader: &files::Folders(&self.reading.include),
+            equations,
+            colour: self.colour,
+        };
+        let (checked, messages) = pipeline::check(&files::name(path), &text, request);
+        messages.iter().for_each(|message| self.show(message));
+        let denied = self.reading.deny_warnings
+            && !messages.is_empty()
+            && !messages.iter().any(Message::is_error);
+        if denied && self.is_for_people() {
+            say("error: there are warnings, and `--deny-warnings` is set\n");
+        }
+        checked.filter(|_| !denied).ok_or(Failure::Rejected)
+    }
+
+    pub fn is_for_people(&self) -> bool {
+        self.reading.message_format == MessageFormat::Human
+    }
+
+    fn show(&self, message: &Message) {
+        say(&if self.is_for_people() { message.to_string() } else { message.json() + "\n" });
+    }
+
+    pub fn report(&self, sources: &Sources, diagnostics: Vec<Diagnostic>) {
+        Renderer::new(sources, self.colour)
+            .all(diagnostics)
+            .iter()
+            .for_each(|message| self.show(message));
+    }
+
+    pub fn reject(&self, sources: &Sources, errors: Vec<Diagnostic>) -> Failure {
+        self.report(sources, errors);
+        Failure::Rejected
+    }
+
+    pub fn complain(&self, complaint: Complaint) {
+        self.show(&Renderer::complaint(complaint, self.colour));
+    }
+
+    /// `bad` is the failure if the file can be read, and what it says is wrong.
+    pub fn unread(&self, error: ReadError, bad: Failure) -> Failure {
+        match error {
+            ReadError::Unreadable(name, error) => files::cannot("read", Path::new(&name), &error),
+            ReadError::Bad(complaint) => {
+                self.complain(*complaint);
+                bad
+            }
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! What is known of each signal before it is computed: its range, and whether it can be spoilt.
+
+use std::sync::Arc;
+
+use epsig_clock_calculus::Graph;
+use epsig_lang::kernel::{Binary, Def, Kernel, LoopResult, Op, Operand, SignalId, Unary};
+use epsig_lang::{Id, IdVec, Scalar, deep};
+use rustc_hash::FxHashMap;
+
+use super::Fault;
+
+type Range = (i128, i128);
+
+pub struct Analysis<'a> {
+    kernel: &'a Kernel,
+    /// These hold even for a value that a fault has spoilt.
+    ranges: IdVec<SignalId, Option<Range>>,
+    spoilt: IdVec<SignalId, bool>,
+    /// How many definitions read each signal.
+    pub readers: IdVec<SignalId, u32>,
+    /// For an expression, the name of the signal that it defines.
+    pub aliases: FxHashMap<SignalId, Arc<str>>,
+}
+
+fn whole(ty: Scalar) -> Range {
+    let (low, high) = ty.bounds();
+    (low.into(), high.into())
+}
+
+fn hull(a: Range, b: Range) -> Range {
+    (a.0.min(b.0), a.1.max(b.1))
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(kernel: &'a Kernel) -> Analysis<'a> {
+        let count = kernel.signals.len();
+        let mut analysis = Analysis {
+            kernel,
+            ranges: IdVec::filled(None, count),
+            spoilt: IdVec::filled(false, count),
+            readers: IdVec::filled(0, count),
+            aliases: FxHashMap::default(),
+        };
+        for signal in kernel.signals.values().rev() {
+            if let (Some(name), Def::Apply(Op::Copy, x)) = (&signal.name, &signal.def) {
+                analysis.aliases.extend(x[0].signal().map(|source| (source, name.clone())));
+            }
+        }
+        for each in kernel.loops.values() {
+            analysis.ranges[each.index] = Some((0, i128::from(each.rounds.max(1)) - 1));
+        }
+        kernel.signals.ids().for_each(|id| _ = analysis.find_range(&Operand::Signal(id)));
+        kernel.signals.ids().flat_map(|id| kernel.reads(id)).for_each(|x| analysis.readers[x] += 1);
+        analysis.spread_faults();
+        analysis
+    }
+
+    pub fn may_be_spoilt(&self, id: SignalId) -> bool {
+        self.spoilt[id]
+    }
+
+    fn range(&self, operand: &Operand) -> Range {
+        match (operand.signal(), operand.bits()) {
+            (_, Some(bits)) => ((bits as i64).into(), (bits as i64).into()),
+            (id, _) => id
+                .and_then(|id| self.ranges[id])
+                .unwrap_or(whole(self.kernel.operand_type(operand))),
+        }
+    }
+
+    fn find_range(&mut self, operand: &Operand) -> Range {
+        let kernel = self.kernel;
+        let unknown = |id: &SignalId| {
+            self.ranges[*id].is_none()
+                && kernel.signals[*id].ty.is_integer()
+                && kernel.signals[*id].dims.is_empty()
+        };
+        if let Some(id) = operand.signal().filter(unknown) {
+            let widest = whole(kernel.signals[id].ty);
+            self.ranges[id] = Some(widest);
+            let mut of = |x: &Operand| deep(|| self.find_range(x));
+            let range = match &kernel.signals[id].def {
+                Def::When(x, _) => Some(of(x)),
+                Def::Default(u, v) => {
+                    Some(hull(of(&Operand::Signal(*u)), of(&Operand::Signal(*v))))
+                }
+                Def::Apply(op, x) | Def::Round(op, x) => match op {
+                    Op::Copy => Some(of(&x[0])),
+                    Op::Within(low, high) => Some(((*low).into(), (*high).into())),
+                    Op::Select => Some(hull(of(&x[1]), of(&x[2]))),
+                    Op::Unary(Unary::Cast(_)) if kernel.operand_type(&x[0]).is_integer() => {
+                        Some(of(&x[0]))
+                    }
+                    Op::Binary(op) => arithmetic(*op, of(&x[0]), of(&x[1])),
+                    _ => None,
+                },
+                _ => None,
+            };
+            self.ranges[id] = range.filter(|&range| hull(range, widest) == widest).or(Some(widest));
+        }
+        self.range(operand)
+    }
+
+    /// Whether an operation on `integer`s needs no care: no overflow, and no negative quotient.
+    pub fn is_exact(&self, op: Binary, a: &Operand, b: &Operand) -> bool {
+        let (x, y, widest) = (self.range(a), self.range(b), whole(Scalar::Integer));
+        self.kernel.operand_type(a) == Scalar::Integer
+            && match op {
+                Binary::Add | Binary::Subtract | Binary::Multiply => {
+                    arithmetic(op, x, y).is_some_and(|range| hull(range, widest) == widest)
+                }
+                Binary::Divide | Binary::Modulo => x.0 >= 0 && y.0 > 0,
+                _ => false,
+            }
+    }
+
+    /// The fault that the operation of `id` can raise by itself.
+    pub fn own_fault(&self, id: SignalId) -> Option<Fault> {
+        let signal = &self.kernel.signals[id];
+        let (Def::Apply(op, x) | Def::Round(op, x)) = &signal.def else { return None };
+        let within = |x: &Operand, bounds: Range| hull(self.range(x), bounds) == bounds;
+        let may_be_zero = |x: &Operand| hull(self.range(x), (0, 0)) == self.range(x);
+        match op {
+            Op::Binary(Binary::Divide | Binary::Modulo)
+                if signal.ty.is_integer() && may_be_zero(&x[1]) =>
+            {
+                Some(Fault::DivisionByZero(id))
+            }
+            Op::Binary(Binary::Power)
+                if signal.ty.is_integer() && may_be_zero(&x[0]) && self.range(&x[1]).0 < 0 =>
+            {
+                Some(Fault::DivisionByZero(id))
+            }
+            Op::Index | Op::Update
+                if !within(&x[1], (0, i128::from(self.kernel.operand_dims(&x[0])[0]) - 1)) =>
+            {
+                Some(Fault::IndexOutOfBounds(id))
+            }
+            Op::Within(low, high) if !within(&x[0], ((*low).into(), (*high).into())) => {
+                Some(Fault::OutOfRange(id))
+            }
+            _ => None,
+        }
+    }
+
+    fn spread_faults(&mut self) {
+        let kernel = self.kernel;
+        let mut pending: Vec<SignalId> =
+            kernel.signals.ids().filter(|&id| self.own_fault(id).is_some()).collect();
+        if pending.is_empty() {
+            return;
+        }
+        let mut sources: IdVec<SignalId, Vec<SignalId>> =
+            kernel.signals.ids().map(|id| passed_on(kernel, id)).collect();
+        for carried in kernel.loops.values().flat_map(|each| &each.carried) {
+            sources[carried.previous]
+                .extend([&carried.first, &carried.next].into_iter().filter_map(Operand::signal));
+        }
+        let count = sources.len();
+        let users =
+            Graph::new(count, |id, out| out.extend(sources[SignalId::new(id)].iter().map(|x| x.0)))
+                .reversed(count);
+        while let Some(id) = pending.pop() {
+            if !std::mem::replace(&mut self.spoilt[id], true) {
+                pending.extend(users.of(id.0).iter().map(|&user| SignalId(user)));
+            }
+        }
+    }
+}
+
+/// The signals whose faults pass to `id`. Memories, conditions and calls use their operands instead.
+fn passed_on(kernel: &Kernel, id: SignalId) -> Vec<SignalId> {
+    match &kernel.signals[id].def {
+        Def::Apply(Op::Call(_) | Op::Result(_), _) | Def::Round(Op::Call(_) | Op::Result(_), _) => {
+            vec![]
+        }
+        Def::Apply(Op::Loop(each), _) | Def::Round(Op::Loop(each), _) => {
+            match &kernel.loops[*each].result {
+                LoopResult::Carried(k) => vec![kernel.loops[*each].carried[*k].previous],
+                LoopResult::Collected(x) => x.signal().into_iter().collect(),
+            }
+        }
+        Def::Apply(..) | Def::Round(..) | Def::Default(..) => kernel.reads(id),
+        Def::When(x, _) => x.signal().into_iter().collect(),
+        _ => vec![],
+    }
+}
+
+fn arithmetic(op: Binary, a: Range, b: Range) -> Option<Range> {
+    let corners = |f: fn(i128, i128) -> i128| {
+        [f(a.0, b.0), f(a.0, b.1), f(a.1, b.0), f(a.1, b.1)]
+            .map(|x| (x, x))
+            .into_iter()
+            .reduce(hull)
+    };
+    match op {
+        Binary::Add => corners(|x, y| x + y),
+        Binary::Subtract => corners(|x, y| x - y),
+        Binary::Multiply => corners(|x, y| x * y),
+        Binary::Divide if b.0 > 0 => corners(|x, y| x / y),
+        Binary::Modulo if b.0 > 0 => Some((0, b.1 - 1)),
+        Binary::Min => corners(i128::min),
+        Binary::Max => corners(i128::max),
+        _ => None,
+    }
+}

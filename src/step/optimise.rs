@@ -1,0 +1,209 @@
+//! Removes what nothing reads, and moves what is read once to where it is read.
+//!
+//! ```text
+//! t = a + b; if h { y = t }   =>   if h { y = a + b }
+//! ```
+
+use epsig_lang::deep;
+use rustc_hash::FxHashMap;
+
+use super::{Access, Expr, Program, Stmt, Storage, VarId, walk};
+
+/// Larger expressions keep a variable of their own, so that they stay readable and shallow.
+const LARGEST_INLINED: usize = 24;
+
+#[derive(Clone, Copy, Default)]
+struct Uses {
+    reads: u32,
+    writes: u32,
+    /// Whether a call names it, so that it must stay a variable.
+    pinned: bool,
+}
+
+pub fn optimise(program: &Program, body: &mut Vec<Stmt>) {
+    let mut uses: FxHashMap<VarId, Uses> = FxHashMap::default();
+    walk(body, &mut |stmt| {
+        stmt.vars(&mut |var, access| {
+            let uses = uses.entry(var).or_default();
+            *(if access == Access::Read { &mut uses.reads } else { &mut uses.writes }) += 1;
+            uses.pinned |= matches!(stmt, Stmt::Call(..) | Stmt::Copy(..));
+        });
+    });
+    let mut pass = Pass {
+        program,
+        uses,
+        known: FxHashMap::default(),
+        written: FxHashMap::default(),
+        now: 0,
+        loops: 0,
+    };
+    while pass.prune(body) {}
+    pass.inline(body);
+    while pass.prune(body) {}
+}
+
+struct Known {
+    value: Expr,
+    at: u32,
+    loops: u32,
+}
+
+struct Pass<'a> {
+    program: &'a Program,
+    uses: FxHashMap<VarId, Uses>,
+    known: FxHashMap<VarId, Known>,
+    /// When each variable was last written, counting statements in the order of the text.
+    written: FxHashMap<VarId, u32>,
+    now: u32,
+    loops: u32,
+}
+
+impl Pass<'_> {
+    fn count(&mut self, stmt: &Stmt, change: i32) {
+        stmt.vars(&mut |var, access| {
+            let uses = self.uses.entry(var).or_default();
+            let count = if access == Access::Read { &mut uses.reads } else { &mut uses.writes };
+            *count = count.wrapping_add_signed(change);
+        });
+    }
+
+    /// Works from the last statement back, and says whether a loop may hold more to remove.
+    fn prune(&mut self, block: &mut Vec<Stmt>) -> bool {
+        let (mut kept, mut again) = (Vec::with_capacity(block.len()), false);
+        while let Some(mut stmt) = block.pop() {
+            let is_loop = matches!(stmt, Stmt::For(..));
+            for inner in stmt.blocks_mut() {
+                let before = inner.len();
+                again |= deep(|| self.prune(inner)) || (is_loop && inner.len() < before);
+            }
+            let dead = match &stmt {
+                Stmt::Assign(to, _) | Stmt::Copy(to, ..) => {
+                    self.program.vars[to.var].storage == Storage::Local
+                        && self.uses[&to.var].reads == 0
+                }
+                Stmt::If(..) | Stmt::For(..) => stmt.blocks().all(Vec::is_empty),
+                _ => false,
+            };
+            if dead {
+                self.count(&stmt, -1);
+            } else {
+                kept.push(stmt);
+            }
+        }
+        block.extend(kept.into_iter().rev());
+        again
+    }
+
+    fn inline(&mut self, block: &mut Vec<Stmt>) {
+        for mut stmt in std::mem::take(block) {
+            self.now += 1;
+            let mut exprs: Vec<Expr> =
+                stmt.exprs().map(|expr| self.rewrite(expr.clone())).collect();
+            self.count(&stmt, -1);
+            stmt.exprs_mut().zip(exprs.drain(..)).for_each(|(old, new)| *old = new);
+            self.emit(stmt, block);
+        }
+    }
+
+    /// Adds a statement whose expressions are rewritten but not counted.
+    fn emit(&mut self, mut stmt: Stmt, block: &mut Vec<Stmt>) {
+        match stmt {
+            Stmt::If(Expr::Const(_, bits), yes, no) => {
+                let (mut taken, dropped) = if bits != 0 { (yes, no) } else { (no, yes) };
+                walk(&dropped, &mut |stmt| self.count(stmt, -1));
+                deep(|| self.inline(&mut taken));
+                return block.append(&mut taken);
+            }
+            Stmt::For(_, _, ref mut body) => {
+                // What a loop writes is also written between any two of its statements.
+                walk(body, &mut |stmt| {
+                    stmt.vars(&mut |var, access| {
+                        if access == Access::Write {
+                            self.written.insert(var, self.now);
+                        }
+                    });
+                });
+                self.loops += 1;
+                deep(|| self.inline(body));
+                self.loops -= 1;
+            }
+            _ => stmt.blocks_mut().for_each(|inner| deep(|| self.inline(inner))),
+        }
+        if let Stmt::If(_, yes, no) = &stmt
+            && let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..])
+            && matches!(&stmt, Stmt::If(test, ..) if *test == fault.is_fault())
+            && let Some(checks) = self.checks(fault)
+        {
+            self.count(&yes[0], -1);
+            walk(&checks, &mut |stmt| self.count(stmt, 1));
+            return block.extend(checks);
+        }
+        self.count(&stmt, 1);
+        stmt.vars(&mut |var, access| {
+            if access == Access::Write {
+                self.written.insert(var, self.now);
+            }
+        });
+        if let Stmt::Assign(to, value) = &stmt {
+            let (var, uses) = (&self.program.vars[to.var], self.uses[&to.var]);
+            if var.storage == Storage::Local
+                && to.index.is_none()
+                && uses.writes == 1
+                && !uses.pinned
+            {
+                self.known.insert(
+                    to.var,
+                    Known { value: value.clone(), at: self.now, loops: self.loops },
+                );
+            }
+        }
+        block.push(stmt);
+    }
+
+    /// A fault that is only ever checked here, as a plain test for each way it can arise.
+    fn checks(&self, fault: &Expr) -> Option<Vec<Stmt>> {
+        match fault {
+            Expr::Fault(_) if *fault == Expr::SUCCESS => Some(vec![]),
+            Expr::Fault(_) => Some(vec![Stmt::Fail(fault.clone())]),
+            Expr::Load(place) => self.checks(
+                &self
+                    .current(place.var)
+                    .filter(|known| known.value.size() <= LARGEST_INLINED)?
+                    .value,
+            ),
+            Expr::Select(parts) => Some(match (self.checks(&parts[1])?, self.checks(&parts[2])?) {
+                (yes, no) if yes.is_empty() => vec![Stmt::If(!parts[0].clone(), no, yes)],
+                (yes, no) => vec![Stmt::If(parts[0].clone(), yes, no)],
+            }),
+            _ => None,
+        }
+    }
+
+    /// The definition of a variable, if nothing that it reads has changed since.
+    fn current(&self, var: VarId) -> Option<&Known> {
+        let known = self.known.get(&var)?;
+        let mut unchanged = true;
+        known
+            .value
+            .vars(&mut |read| unchanged &= self.written.get(&read).is_none_or(|&at| at < known.at));
+        unchanged.then_some(known)
+    }
+
+    fn rewrite(&self, expr: Expr) -> Expr {
+        if let Expr::Load(place) = &expr
+            && let Some(known) = self.current(place.var)
+        {
+            // The user's own names stay, except that a clock or a memory is as clear where it is read.
+            let name = self.program.vars[place.var].name.as_deref();
+            let is_plain = name.is_none_or(|name| name.starts_with('^')) || known.value.is_atom();
+            let is_cheap = self.uses[&place.var].reads == 1
+                && known.loops == self.loops
+                && known.value.size() <= LARGEST_INLINED;
+            let is_copy = matches!(&known.value, Expr::Load(from) if known.value.is_atom() && self.program.vars[from.var].storage != Storage::State);
+            if known.value.bits().is_some() || is_copy || (is_plain && is_cheap) {
+                return known.value.clone();
+            }
+        }
+        expr.map(|operand| self.rewrite(operand))
+    }
+}

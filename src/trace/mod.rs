@@ -1,0 +1,112 @@
+//! Reading and writing traces. Nothing here knows of the compiler.
+//!
+//! A row is a run of 64-bit words. Each column says which word holds its presence, and which its
+//! value.
+
+mod cells;
+mod flows;
+mod lines;
+mod reader;
+mod text;
+
+use std::io;
+use std::sync::Arc;
+
+use epsig_lang::Diagnostic;
+
+pub use flows::Flows;
+pub use lines::{LINE_LIMIT, Lines, decode};
+pub use reader::{Reader, Wanted};
+pub use text::{Aligned, Csv, JsonLines};
+
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    pub title: String,
+    pub columns: Vec<Column>,
+    /// The words in a row.
+    pub width: usize,
+    pub timed: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: String,
+    pub kind: Kind,
+    pub present: usize,
+    pub value: usize,
+    /// Whether it varies between the rows of a timed trace.
+    pub dense: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    Event,
+    Boolean,
+    /// The least and the greatest value.
+    Integer(i64, i64),
+    Real,
+    Char,
+    Enum(Arc<[String]>),
+    Text(Arc<[String]>),
+}
+
+/// When a row happens.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stamp {
+    /// Counted from 1.
+    Instant(u64),
+    /// A standard time, and a number of ε.
+    Date(f64, i64),
+}
+
+/// Where the rows of a run go.
+pub trait Sink {
+    fn row(&mut self, stamp: Stamp, row: &[u64]) -> io::Result<()>;
+
+    /// Takes `count` instants of `width` words each, numbered from `first`.
+    fn rows(&mut self, first: u64, rows: &[u64], width: usize, count: usize) -> io::Result<()> {
+        (0..count).try_for_each(|k| {
+            self.row(Stamp::Instant(first + k as u64), &rows[k * width..][..width])
+        })
+    }
+
+    /// Called before the run waits for input.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> io::Result<()>;
+}
+
+/// A diagnostic whose labels point into one line of a trace.
+#[derive(Clone, Debug)]
+pub struct Complaint {
+    pub diagnostic: Diagnostic,
+    pub file: String,
+    pub line: usize,
+    pub text: String,
+}
+
+#[derive(Debug)]
+pub enum ReadError {
+    Bad(Box<Complaint>),
+    /// The file's name, and why it cannot be read.
+    Unreadable(String, io::Error),
+}
+
+impl Column {
+    pub fn read(&self, row: &[u64]) -> Option<u64> {
+        (row[self.present] != 0).then(|| row[self.value])
+    }
+
+    pub fn write(&self, row: &mut [u64], value: Option<u64>) {
+        row[self.value] = value.unwrap_or(0);
+        row[self.present] = value.is_some().into();
+    }
+}
+
+impl Table {
+    pub fn stamp_names(&self) -> &'static [&'static str] {
+        if self.timed { &["time", "eps"] } else { &["instant"] }
+    }
+}
