@@ -4,6 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::flow::{self, Solver};
+use crate::run::timed::{Rows, Settings};
+
 /// Check, simulate and compile SIGNAL programs, with ODEs and resets.
 #[derive(Parser)]
 #[command(
@@ -190,6 +193,29 @@ pub enum SolverName {
     Qss1,
     Qss2,
     Euler,
+}
+
+impl Run {
+    pub fn settings(&self) -> Settings {
+        let (solving, until) = (&self.solving, self.until.unwrap_or(0.0));
+        let solver = match solving.solver {
+            SolverName::Auto => Solver::Auto,
+            SolverName::Rk45 => Solver::Rk45,
+            SolverName::Bdf => Solver::Bdf,
+            SolverName::Qss1 => Solver::Qss1,
+            SolverName::Qss2 => Solver::Qss2,
+            SolverName::Euler => Solver::Euler,
+        };
+        let Solving { rtol, atol, quantum, cascade_limit, sample, .. } = *solving;
+        let step = solving.step.unwrap_or(flow::default_step(until));
+        let rows = match (self.only_final, solving.no_events) {
+            (true, _) => Rows::Final,
+            (_, true) => Rows::Grid,
+            _ => Rows::All,
+        };
+        let options = flow::Options { until, solver, rtol, atol, step, quantum, cascade_limit };
+        Settings { options, sample, rows, threads: self.threads.map(usize::from) }
+    }
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use epsig_clock_calculus::Solved;
+use epsig_clock_calculus::{Reading, Solved};
 use epsig_lang::kernel::Port;
 use epsig_lang::{Diagnostic, list};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -15,9 +15,10 @@ use super::session::Session;
 use super::{Failure, Outcome, files, interrupt, say};
 use crate::backend::{Engine, Externals, Machine};
 use crate::pipeline::Checked;
+use crate::run::assembly::Assembly;
 use crate::run::discrete::{self, Feed};
 use crate::run::faults::Faults;
-use crate::run::{Observer, Stop, reacts_to_nothing, table};
+use crate::run::{Observer, Stop, reacts_to_nothing, table, timed};
 use crate::step::{self, Area};
 use crate::trace::{Complaint, Flows, Reader, Sink, Table, Wanted};
 
@@ -66,7 +67,11 @@ pub fn run(options: &Run) -> Outcome {
             && (!io::stdout().is_terminal() || options.only_final || !options.output.is_empty()),
         bar: None,
     };
-    runner.discrete(&shown, externals)
+    if checked.kernel.timed {
+        runner.timed(&shown, &externals)
+    } else {
+        runner.discrete(&shown, externals)
+    }
 }
 
 /// Refuses what would lose a file, before anything is opened.
@@ -117,9 +122,11 @@ fn check_flags(options: &Run, checked: &Checked) -> Outcome {
     } else if options.steps.is_none() && options.input.is_none() && kernel.inputs.is_empty() {
         return usage(format!("{name} would run for ever: say when it ends with `--steps N`"));
     }
-    if !has_trace && !kernel.inputs.is_empty() && !kernel.timed {
+    let holds_inputs = checked.solved.inputs.contains(&Reading::Held);
+    if !has_trace && !kernel.inputs.is_empty() && (holds_inputs || !kernel.timed) {
+        let how = if kernel.timed { "" } else { " or `--flows FILE`" };
         return usage(format!(
-            "{name} needs {}: give them with `--input FILE` or `--flows FILE`",
+            "{name} needs {}: give them with `--input FILE`{how}",
             list(kernel.inputs.iter().map(|port| &*port.name))
         ));
     }
@@ -197,7 +204,36 @@ impl Runner<'_> {
             done: 0,
         };
         let result = run.run(&mut feed);
-        let counts = [("instants", run.done)];
+        let counts = [("instants", run.done.to_string())];
+        self.conclude(result, &mut sink, compiled, &counts)
+    }
+
+    fn timed(&mut self, shown: &[&Port], externals: &Externals) -> Outcome {
+        let Checked { sources, kernel, solved } = self.checked;
+        let settings = self.options.settings();
+        let assembly =
+            Assembly::new(self.checked, shown, externals, self.engine, settings.options.solver);
+        let reader = self
+            .options
+            .input
+            .as_ref()
+            .map(|path| self.reader(path, &assembly.inputs, &assembly.outputs, false));
+        let mut reader = reader.transpose()?;
+        let mut sink =
+            Outputs::open(&self.options.output, &assembly.outputs, self.options.only_final)?;
+        let (feed, compiled) = (reader.as_mut().map(|reader| reader as _), self.started.elapsed());
+        let wants_statistics = self.options.stats;
+        interrupt::watch();
+        let mut run = timed::Run::new(
+            Faults { kernel, solved, sources },
+            &assembly,
+            settings,
+            feed,
+            &mut sink,
+            self,
+        );
+        let result = run.run();
+        let counts = if wants_statistics { run.statistics() } else { vec![] };
         self.conclude(result, &mut sink, compiled, &counts)
     }
 
@@ -206,7 +242,7 @@ impl Runner<'_> {
         result: Result<(), Stop>,
         sink: &mut Outputs,
         compiled: Duration,
-        counts: &[(&str, u64)],
+        counts: &[(&str, String)],
     ) -> Outcome {
         self.bar.take().inspect(ProgressBar::finish_and_clear);
         let finished = sink.finish();

@@ -1,7 +1,11 @@
 //! Runs a checked program from its inputs to its trace.
 
+pub mod assembly;
 pub mod discrete;
 pub mod faults;
+pub mod part;
+pub mod timed;
+mod troubles;
 
 use std::io;
 use std::sync::Arc;

@@ -11,6 +11,7 @@ use super::analysis::Analysis;
 use super::jobs::{Job, Producers};
 use super::memories::Memory;
 use super::order::Nesting;
+use super::timed::Slots;
 use super::{Expr, Fault, FaultId, Program, Stmt, Storage, VarId};
 
 pub struct Builder<'a> {
@@ -28,6 +29,9 @@ pub struct Builder<'a> {
     fault_numbers: FxHashMap<Fault, FaultId>,
     /// Whether the routine runs between events.
     pub flowing: bool,
+    /// Whether a solver calls it, at states that may lie beyond a guard.
+    pub solving: bool,
+    pub slots: Slots,
     pub scope: Scope,
 }
 
@@ -52,16 +56,19 @@ pub struct Scope {
     cleared: Vec<VarId>,
 }
 
+fn empty_program(kernel: &Kernel) -> Program {
+    let effects = kernel.externals.ids().filter(|&id| !kernel.externals[id].pure).collect();
+    Program { faults: [Fault::None].into_iter().collect(), effects, ..Program::default() }
+}
+
 impl<'a> Builder<'a> {
     pub fn new(kernel: &'a Kernel, solved: &'a Solved) -> Builder<'a> {
         let producers =
             |schedule| Producers::new(schedule, solved.clocks.len(), kernel.signals.len());
-        let mut program = Program::default();
-        program.faults.push(Fault::None);
         Builder {
             kernel,
             solved,
-            program,
+            program: empty_program(kernel),
             analysis: Analysis::new(kernel),
             nesting: Nesting::new(solved),
             producers: [producers(&solved.reaction), producers(&solved.flow)],
@@ -70,8 +77,19 @@ impl<'a> Builder<'a> {
             constants: FxHashMap::default(),
             fault_numbers: FxHashMap::default(),
             flowing: false,
+            solving: false,
+            slots: Slots::default(),
             scope: Scope::default(),
         }
+    }
+
+    /// Gives the program as it stands, and starts another.
+    pub fn take_program(&mut self) -> Program {
+        self.memories.clear();
+        self.constants.clear();
+        self.fault_numbers.clear();
+        self.flowing = false;
+        std::mem::replace(&mut self.program, empty_program(self.kernel))
     }
 
     pub fn schedule(&self) -> &'a Schedule {
@@ -91,7 +109,10 @@ impl<'a> Builder<'a> {
                 Job::Take(port) => self.program.inputs[port].consumed,
                 _ => None,
             };
-            self.scope.cleared.extend(flag.filter(|_| self.guard(goal) != ClockId::ROOT));
+            if self.guard(goal) != ClockId::ROOT {
+                self.scope.cleared.extend(flag);
+                self.timed_default(goal);
+            }
         }
         let plan = self.plan(goals);
         self.scope.early = plan.early;
@@ -247,6 +268,7 @@ impl<'a> Builder<'a> {
                 }
             }
             Job::Commit(id) => self.commit(id),
+            Job::Store(_) | Job::Slope(_) | Job::Watch(_) => self.timed_job(job),
         }
     }
 
@@ -355,7 +377,7 @@ impl<'a> Builder<'a> {
         match formula {
             Formula::Always => Expr::TRUE,
             Formula::Given(port) => self.program.load(self.program.inputs[*port].present),
-            Formula::Event(_) => Expr::FALSE,
+            Formula::Event(id) => self.is_raised(*id),
             Formula::Sample(b) => self.sample(*b, |value| value),
             Formula::Both(a, b) => self.ticks(*a) & self.ticks(*b),
             Formula::Either(a, b) => self.ticks(*a) | self.ticks(*b),

@@ -196,6 +196,11 @@ impl Expr {
         Expr::binary(Binary::Compare(how), a, b)
     }
 
+    /// Compares a real with zero.
+    pub fn sign_is(self, how: Comparison) -> Expr {
+        Expr::compare(how, self, Expr::real(0.0))
+    }
+
     pub fn select(condition: Expr, a: Expr, b: Expr) -> Expr {
         match condition {
             Expr::Const(_, bits) => {
@@ -230,23 +235,24 @@ impl Expr {
     }
 }
 
-impl std::ops::Not for Expr {
-    type Output = Expr;
-    fn not(self) -> Expr {
-        Expr::unary(Unary::Not, self)
-    }
+macro_rules! operators {
+    ($($name:ident $method:ident $op:ident,)*; $($prefix:ident $unary:ident $how:ident,)*) => {
+        $(impl std::ops::$name for Expr {
+            type Output = Expr;
+            fn $method(self, other: Expr) -> Expr {
+                Expr::binary(Binary::$op, self, other)
+            }
+        })*
+        $(impl std::ops::$prefix for Expr {
+            type Output = Expr;
+            fn $unary(self) -> Expr {
+                Expr::unary(Unary::$how, self)
+            }
+        })*
+    };
 }
 
-impl std::ops::BitAnd for Expr {
-    type Output = Expr;
-    fn bitand(self, other: Expr) -> Expr {
-        Expr::binary(Binary::And, self, other)
-    }
-}
-
-impl std::ops::BitOr for Expr {
-    type Output = Expr;
-    fn bitor(self, other: Expr) -> Expr {
-        Expr::binary(Binary::Or, self, other)
-    }
+operators! {
+    BitAnd bitand And, BitOr bitor Or, Add add Add, Sub sub Subtract, Mul mul Multiply, Div div Divide,;
+    Not not Not, Neg neg Negate,
 }

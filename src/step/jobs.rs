@@ -23,6 +23,12 @@ pub enum Job {
     Output(usize),
     /// Gives a delay the value that it will have next.
     Commit(SignalId),
+    /// Writes the memory of an operator of continuous time.
+    Store(SignalId),
+    /// Writes the derivative of a state.
+    Slope(SignalId),
+    /// Writes the level of a guard.
+    Watch(SignalId),
 }
 
 /// For each node of a schedule, the number of the action that computes it.
@@ -43,12 +49,15 @@ impl Producers {
         producers
     }
 
-    fn of(&self, node: Node) -> Option<Job> {
-        let number = match node {
+    pub fn number(&self, node: Node) -> Option<u32> {
+        match node {
             Node::Clock(id) => self.clocks[id.0 as usize],
             Node::Value(id) => self.values[id.0 as usize],
-        };
-        number.map(Job::Action)
+        }
+    }
+
+    pub fn of(&self, node: Node) -> Option<Job> {
+        self.number(node).map(Job::Action)
     }
 }
 
@@ -62,6 +71,12 @@ pub struct Plan {
 impl Builder<'_> {
     /// All that an instant must do: its checks, its effects, and the first `shown` outputs.
     pub(super) fn obligations(&self, shown: usize) -> Vec<Job> {
+        let effects = self.effects(self.kernel.signals.ids());
+        self.checks().into_iter().chain(effects).chain((0..shown).map(Job::Output)).collect()
+    }
+
+    /// The jobs that stop an instant which breaks a rule.
+    pub(super) fn checks(&self) -> Vec<Job> {
         let demanded =
             (0..self.solved.inputs.len()).filter(|&k| self.solved.inputs[k] == Reading::Demanded);
         let mut goals: Vec<Job> =
@@ -72,10 +87,12 @@ impl Builder<'_> {
         let mut checks: Vec<_> = checks.collect();
         checks.sort_by_key(|(_, each)| matches!(each.rule, Rule::Relation(_)));
         goals.extend(checks.iter().map(|(k, _)| Job::Check(*k)));
-        let effects = self.kernel.signals.ids().filter(|&id| self.is_effect(id));
-        goals.extend(effects.filter_map(|id| self.producers[0].of(Node::Value(id))));
-        goals.extend((0..shown).map(Job::Output));
         goals
+    }
+
+    pub(super) fn effects(&self, among: impl Iterator<Item = SignalId>) -> Vec<Job> {
+        let effects = among.filter(|&id| self.is_effect(id));
+        effects.filter_map(|id| self.producers[0].of(Node::Value(id))).collect()
     }
 
     fn is_effect(&self, id: SignalId) -> bool {
@@ -103,15 +120,16 @@ impl Builder<'_> {
             },
             Job::Limit(_) => return ClockId::ROOT,
             Job::Use(id) | Job::Commit(id) => id,
+            Job::Store(_) | Job::Slope(_) | Job::Watch(_) => self.timed_reads(job).0,
             Job::Check(k) => self.checked(k),
-            Job::Take(port) => self.program.inputs[port].clock,
+            Job::Take(port) => self.kernel.inputs[port].layout.first(),
             Job::Output(port) => self.program.outputs[port].clock,
         };
         self.solved.clock_of[signal]
     }
 
     /// The nodes that a job reads.
-    fn reads(&self, job: Job, visit: &mut dyn FnMut(Node)) {
+    pub(super) fn reads(&self, job: Job, visit: &mut dyn FnMut(Node)) {
         visit(Node::Clock(self.guard(job)));
         match job {
             Job::Action(k) => self.solved.needs(
@@ -123,6 +141,9 @@ impl Builder<'_> {
             Job::Use(id) => visit(Node::Value(id)),
             Job::Check(k) => visit(Node::Value(self.checked(k))),
             Job::Take(_) => {}
+            Job::Store(_) | Job::Slope(_) | Job::Watch(_) => {
+                self.timed_reads(job).1.into_iter().map(Node::Value).for_each(visit)
+            }
             Job::Output(port) => self.program.outputs[port]
                 .signals
                 .iter()
@@ -131,9 +152,9 @@ impl Builder<'_> {
                 [id].into_iter().chain(self.kernel.reads(id)).for_each(|x| visit(Node::Value(x)))
             }
             Job::Limit(k) => match &self.solved.limits[k].requirement {
-                Requirement::Given(port) => {
-                    visit(Node::Clock(self.solved.clock_of[self.program.inputs[*port].clock]))
-                }
+                Requirement::Given(port) => visit(Node::Clock(
+                    self.solved.clock_of[self.kernel.inputs[*port].layout.first()],
+                )),
                 Requirement::Same(a, b) | Requirement::Included(a, b) => {
                     [*a, *b].into_iter().map(Node::Clock).for_each(visit)
                 }
@@ -195,7 +216,9 @@ impl Builder<'_> {
         let mut early: Vec<bool> = (jobs.iter())
             .map(|job| match job {
                 Job::Action(k) => self.can_stop(&actions[*k as usize]),
-                Job::Output(_) | Job::Commit(_) => false,
+                Job::Output(_) | Job::Commit(_) | Job::Store(_) | Job::Slope(_) | Job::Watch(_) => {
+                    false
+                }
                 _ => true,
             })
             .collect();

@@ -38,7 +38,7 @@ impl Builder<'_> {
         var
     }
 
-    fn name_of(&self, id: SignalId) -> Option<Arc<str>> {
+    pub fn name_of(&self, id: SignalId) -> Option<Arc<str>> {
         self.kernel.signals[id].name.clone().or_else(|| self.analysis.aliases.get(&id).cloned())
     }
 

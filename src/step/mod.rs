@@ -8,6 +8,7 @@ mod analysis;
 mod arrays;
 mod builder;
 mod check;
+mod differentiate;
 mod expr;
 mod jobs;
 mod memories;
@@ -17,6 +18,7 @@ mod outline;
 mod ports;
 mod print;
 mod signals;
+pub mod timed;
 
 use std::sync::Arc;
 
@@ -43,6 +45,8 @@ pub struct Program {
     pub outputs: Vec<PortVars>,
     /// The 64-bit words in each [`Area`].
     pub sizes: [u32; 3],
+    /// The external models that have a memory or an effect.
+    effects: Vec<ExternalId>,
 }
 
 #[derive(Clone, Debug)]

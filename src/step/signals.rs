@@ -17,6 +17,9 @@ impl Builder<'_> {
     }
 
     pub fn operand(&mut self, operand: &Operand) -> Expr {
+        if let Some(&var) = self.slots.parameters.get(&std::ptr::from_ref(operand).addr()) {
+            return self.program.load(var);
+        }
         match operand {
             Operand::Signal(id) => self.value(*id),
             Operand::Constant(Constant::Scalar(ty, bits)) => Expr::constant(*ty, *bits),
@@ -107,6 +110,12 @@ impl Builder<'_> {
     pub fn compute(&mut self, id: SignalId) {
         let signal = &self.kernel.signals[id];
         let (value, fault) = match &signal.def {
+            def if self.kernel.timed
+                && let Some(value) = self.timed_value(id) =>
+            {
+                let operands = if let Def::Apply(_, operands) = def { &operands[..] } else { &[] };
+                (value, self.first_fault(operands, Expr::SUCCESS))
+            }
             Def::Input if signal.ty != Scalar::Event => {
                 let (port, k) = self.input_of[&id];
                 let port = &self.program.inputs[port];

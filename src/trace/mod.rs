@@ -15,7 +15,7 @@ use std::sync::Arc;
 use epsig_lang::Diagnostic;
 
 pub use flows::Flows;
-pub use lines::{LINE_LIMIT, Lines, decode};
+pub use lines::{Lines, decode};
 pub use reader::{Reader, Wanted};
 pub use text::{Aligned, Csv, JsonLines};
 

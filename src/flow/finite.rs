@@ -1,0 +1,162 @@
+//! The instant-by-instant rule with a finite ε: the solver `euler`, and the others' last resort.
+
+use super::limits;
+use super::simulation::{Phase, Simulation};
+use super::{Notice, NoticeKind, Routine, Solver, Trouble};
+use crate::time::{Date, Grid};
+
+/// The solver takes over again after this many instants at which no guard changed.
+const CALM_INSTANTS: u32 = 200;
+
+#[derive(Clone, Copy)]
+pub struct Finite {
+    dates: Grid,
+    index: u64,
+    pub next: Date,
+    calm: u32,
+}
+
+impl Finite {
+    pub fn new(start: f64, step: f64, index: u64) -> Finite {
+        let dates = Grid::new(start, step);
+        Finite { dates, index, next: dates.date(index), calm: 0 }
+    }
+}
+
+impl Simulation {
+    /// Goes on by finite steps from the instant that has just been run.
+    pub(super) fn fall_back(&mut self, guard: usize) -> Result<(), Trouble> {
+        while let Some(group) = self.groups.iter().position(|group| !group.field.limits.is_empty())
+        {
+            self.release(group, 0);
+        }
+        if !std::mem::replace(&mut self.has_fallen_back, true) {
+            let guard = self.layout.guards[guard].label;
+            self.notices.push(Notice {
+                date: self.now,
+                guard,
+                kind: NoticeKind::FiniteStep,
+                unsettled: vec![],
+            });
+        }
+        self.plant.clear_drifts();
+        // What rounding left of a level must not make its guard fire a second time.
+        for (guard, watch) in self.watches.iter_mut().enumerate() {
+            watch.is_rebounding = watch.is_up && watch.has_bounced && watch.is_near;
+            watch.failed_captures = 0;
+            self.plant.set(self.layout.sides + guard, watch.side);
+        }
+        let step = self.options.step.max(4.0 * f64::EPSILON * self.options.until);
+        self.phase = Phase::Finite(Finite::new(self.now.time(), step, 1));
+        Ok(())
+    }
+
+    /// Moves the states along their slopes to `time`.
+    pub(super) fn extrapolate(&mut self, time: f64) {
+        let elapsed = time - self.plant.time();
+        for state in (0..self.layout.states.len()).filter(|_| elapsed != 0.0) {
+            let word = self.layout.values + state;
+            self.plant.set(word, self.plant.get(word) + elapsed * self.plant.slope(state));
+        }
+        self.plant.set_time(time);
+    }
+
+    pub(super) fn finite_instant(&mut self, mut finite: Finite) -> Result<(), Trouble> {
+        let was_busy = finite.calm == 0;
+        if finite.index > 0 {
+            self.step_states(finite.next.time())?;
+        }
+        self.now = finite.next;
+        if !was_busy {
+            self.sweeps.advance(&mut self.plant, &mut self.watches, false);
+        }
+        (0..self.watches.len())
+            .for_each(|guard| self.plant.set_window(guard, (1.0, -1.0), 0.0, 0.0));
+        let striking: Vec<(usize, f64)> = match self.options.solver {
+            Solver::Euler => vec![],
+            _ => (0..self.watches.len())
+                .filter_map(|guard| {
+                    self.watches[guard].is_pending.then(|| (guard, self.rate_of(guard)))
+                })
+                .collect(),
+        };
+        let is_busy = self.react(Some(self.options.step))?
+            || self.watches.iter().any(|watch| watch.has_flipped);
+        self.row.copy_from_slice(self.plant.outputs());
+        self.is_eventful = is_busy || was_busy || !self.sweeps.is_idle();
+        if self.options.solver != Solver::Euler {
+            self.hold_contacts(striking);
+        }
+        finite.index += 1;
+        finite.next = finite.dates.date(finite.index);
+        finite.calm = if is_busy { 0 } else { finite.calm.saturating_add(1) };
+        self.phase = Phase::Finite(finite);
+        if self.options.solver != Solver::Euler
+            && finite.calm >= CALM_INSTANTS
+            && self.sweeps.is_idle()
+        {
+            self.groups = self.separate_groups();
+            self.watches.iter_mut().for_each(|watch| {
+                (watch.is_near, watch.band, watch.carry) = (watch.side == 0.0, 0.0, 0.0)
+            });
+            return self.start_flowing();
+        }
+        Ok(())
+    }
+
+    fn step_states(&mut self, time: f64) -> Result<(), Trouble> {
+        let (plant, layout) = (&self.plant, &self.layout);
+        let value = |state: usize| plant.get(layout.values + state);
+        let elapsed = time - plant.time();
+        if let Some(state) = (0..layout.states.len())
+            .find(|&state| !(value(state) + elapsed * plant.slope(state)).is_finite())
+        {
+            return Err(Trouble::BlowUp(
+                layout.states[state].label,
+                value(state),
+                plant.slope(state),
+            ));
+        }
+        self.extrapolate(time);
+        if !self.layout.sweeps.is_empty() {
+            // A sweep must not take the flow of its operand for a jump.
+            self.prepare_but(|_| true);
+        }
+        Ok(())
+    }
+
+    /// Runs [`Routine::Prepare`], except for the memories of some `last`.
+    pub(super) fn prepare_but(&mut self, is_kept: impl Fn(&super::Last) -> bool) {
+        let kept = self.layout.lasts.iter().filter(|last| is_kept(last));
+        let kept: Vec<(usize, u64)> =
+            kept.map(|last| (last.word, self.plant.words[last.word])).collect();
+        self.plant.run(Routine::Prepare);
+        kept.into_iter().for_each(|(word, bits)| self.plant.words[word] = bits);
+    }
+
+    fn rate_of(&mut self, guard: usize) -> f64 {
+        self.plant.probe(self.layout.guards[guard].island, |plant, place| plant.slope(place));
+        self.plant.rate(guard)
+    }
+
+    /// A body whose bounce was too weak to lift it out of its guard is put back on the guard.
+    fn hold_contacts(&mut self, striking: Vec<(usize, f64)>) {
+        for (guard, before) in striking {
+            self.watches[guard].is_rebounding = self.watches[guard].has_bounced
+                && before > 0.0
+                && self.rate_of(guard) <= 1e-9 * before;
+        }
+        for guard in 0..self.watches.len() {
+            self.watches[guard].is_rebounding &= self.watches[guard].side >= 0.0;
+            let watch = &self.watches[guard];
+            if watch.is_rebounding
+                && watch.side > 0.0
+                && !watch.is_pending
+                && self.rate_of(guard) > 0.0
+            {
+                limits::project_levels(&mut self.plant, &[(guard, &self.layout.states_of(guard))]);
+                self.watches[guard].side = 0.0;
+            }
+        }
+    }
+}

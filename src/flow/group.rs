@@ -1,0 +1,186 @@
+//! One field between events: its solver, and the search for its next crossing.
+
+use super::field::Field;
+use super::limits;
+use super::plant::Plant;
+use super::scan::{Sample, Scan, Track};
+use super::stepper::{Stall, Stepper};
+use super::watch::Watch;
+use super::{Layout, Options, Routine, Trouble};
+
+/// The guards are looked at in at least this many intervals of a run.
+const FEWEST_INTERVALS: f64 = 64.0;
+
+pub struct Group {
+    pub field: Field,
+    stepper: Stepper,
+    pub scan: Scan,
+    /// The guard of each track. The tracks after these are the margins of the limits.
+    pub guards: Vec<usize>,
+    y: Vec<f64>,
+    dy: Vec<f64>,
+    /// The words that the slopes read, as they were at the last restart. Empty before the first.
+    read: Option<Vec<u64>>,
+    /// Whether the last scheduled instant restarted it, so that the next is likely to.
+    expects_restart: bool,
+}
+
+impl Group {
+    pub fn new(field: Field, plant: &Plant, options: &Options) -> Group {
+        let y = vec![0.0; field.states().count()];
+        let stepper = Stepper::new(&field, plant, options);
+        Group {
+            field,
+            stepper,
+            scan: Scan::default(),
+            guards: vec![],
+            dy: y.clone(),
+            y,
+            read: None,
+            expects_restart: false,
+        }
+    }
+
+    /// Puts the states as they are at `time` in the plant, and with `slopes`, their slopes too.
+    pub fn load(&mut self, plant: &mut Plant, time: f64, slopes: bool) {
+        self.stepper.at(time, &mut self.y, if slopes { &mut self.dy } else { &mut [] });
+        self.field.load(plant, time, &self.y);
+        if !self.field.limits.is_empty() {
+            limits::project(&self.field, plant);
+        }
+        if slopes {
+            self.field.scatter(plant, plant.layout.slopes, &self.dy);
+        }
+    }
+
+    /// Goes on after a cascade. The solver starts again only if the cascade has touched it.
+    pub fn resume(
+        &mut self,
+        plant: &mut Plant,
+        options: &Options,
+        watches: &[Watch],
+        was_scheduled: bool,
+    ) {
+        let (time, layout) = (plant.time(), &plant.layout);
+        let reads = || {
+            self.field
+                .islands
+                .iter()
+                .flat_map(|&island| &layout.islands[island].reads)
+                .map(|&word| plant.words[word])
+        };
+        let is_moved = self
+            .field
+            .states()
+            .zip(&self.y)
+            .any(|(state, y)| plant.words[layout.values + state] != y.to_bits());
+        let is_touched = is_moved
+            || !self.field.limits.is_empty()
+            || self.read.as_ref().is_none_or(|read| !reads().eq(read.iter().copied()));
+        self.expects_restart = if was_scheduled { is_touched } else { self.expects_restart };
+        if is_touched {
+            let read = self.read.get_or_insert_default();
+            read.clear();
+            read.extend(reads());
+            self.restart(plant, options, time);
+        }
+        self.rescan(&plant.layout, watches, time);
+    }
+
+    pub fn rescan(&mut self, layout: &Layout, watches: &[Watch], time: f64) {
+        self.guards.clear();
+        self.guards.extend(self.field.guards(layout).filter(|&guard| !watches[guard].is_held));
+        self.scan.reset(time, true);
+        self.scan.tracks.extend(self.guards.iter().map(|&guard| watches[guard].track()));
+        self.scan
+            .tracks
+            .extend(self.field.limits.iter().map(|_| Track::new(false, 1.0, false, 0.0)));
+    }
+
+    fn restart(&mut self, plant: &mut Plant, options: &Options, time: f64) {
+        self.field.gather(plant, plant.layout.values, &mut self.y);
+        self.stepper.restart(&mut self.field, plant, options, time, &self.y);
+    }
+
+    /// Moves the time before which there is no crossing, but not past `horizon`.
+    pub fn extend(
+        &mut self,
+        plant: &mut Plant,
+        options: &Options,
+        horizon: f64,
+    ) -> Result<(), Stall> {
+        if self.scan.at >= self.stepper.end {
+            if !self.field.limits.is_empty() {
+                self.correct_drift(plant, options);
+            }
+            let stop = if self.expects_restart { horizon } else { options.until };
+            self.stepper.step(&mut self.field, plant, options, stop)?;
+            self.scan.forget_samples();
+        }
+        let Group { field, stepper, scan, guards, y, dy, .. } = self;
+        let end = stepper.end.min(horizon);
+        if scan.tracks.is_empty() {
+            scan.at = stepper.end;
+            return Ok(());
+        }
+        let nudge = 1e-6 * (stepper.end - scan.at);
+        let mut probe = |time: f64, samples: &mut [Sample]| {
+            stepper.at(time, y, dy);
+            field.load(plant, time, y);
+            field.scatter(plant, plant.layout.seeds, dy);
+            plant.set(plant.layout.seeds + plant.layout.time, 1.0);
+            field.islands.iter().for_each(|&island| _ = plant.run(Routine::Guards(island)));
+            let (levels, margins) = samples.split_at_mut(guards.len());
+            levels
+                .iter_mut()
+                .zip(&*guards)
+                .for_each(|(sample, &guard)| *sample = (plant.level(guard), plant.rate(guard)));
+            if !margins.is_empty() {
+                let here = limits::margins(field, plant);
+                y.iter_mut().zip(&*dy).for_each(|(y, dy)| *y += nudge * dy);
+                field.load(plant, time + nudge, y);
+                let there = limits::margins(field, plant);
+                for (k, sample) in margins.iter_mut().enumerate() {
+                    *sample = (here[k], (there[k] - here[k]) / ((time + nudge) - time));
+                }
+            }
+        };
+        scan.advance(&mut probe, end, options.until / FEWEST_INTERVALS);
+        Ok(())
+    }
+
+    /// The solver only keeps a held guard from moving, so its errors are taken out now and then.
+    fn correct_drift(&mut self, plant: &mut Plant, options: &Options) {
+        let time = self.stepper.end;
+        self.load(plant, time, false);
+        let has_drifted = self.field.states().zip(&self.y).any(|(state, y)| {
+            (plant.get(plant.layout.values + state) - y).abs()
+                > 0.1 * (options.atol + options.rtol * y.abs())
+        });
+        limits::remember(&mut self.field, plant);
+        if has_drifted {
+            self.restart(plant, options, time);
+        }
+    }
+
+    /// Why the solver has stalled.
+    pub fn trouble(&mut self, plant: &mut Plant, options: &Options) -> Trouble {
+        let time = self.stepper.end;
+        self.stepper.at(time, &mut self.y, &mut self.dy);
+        let heading = self.dy.clone();
+        self.field.slopes(plant, time, &self.y, &mut self.dy);
+        let ahead: Vec<f64> =
+            self.y.iter().zip(heading).map(|(y, dy)| y + 1e-6 * time * dy).collect();
+        let mut beyond = self.dy.clone();
+        if ahead.iter().all(|y| y.is_finite()) {
+            self.field.slopes(plant, time * (1.0 + 1e-6), &ahead, &mut beyond);
+        }
+        let slope = |k: usize| if beyond[k].is_nan() { beyond[k] } else { self.dy[k] };
+        let violence =
+            |k: &usize| (slope(*k) / (options.atol + options.rtol * self.y[*k].abs())).abs();
+        let worst =
+            (0..self.y.len()).max_by(|a, b| violence(a).total_cmp(&violence(b))).unwrap_or(0);
+        let state = self.field.states().nth(worst).unwrap_or(0);
+        Trouble::BlowUp(plant.layout.states[state].label, self.y[worst], slope(worst))
+    }
+}

@@ -1,0 +1,15 @@
+//! The HyFlow machine: components, networks of them, the queue of their dates, and threads.
+
+mod component;
+mod links;
+mod machine;
+mod network;
+mod queue;
+mod workers;
+
+pub use component::{Component, Failure, Inputs, Moment};
+pub use links::{Id, Link, LinkId};
+pub use machine::{ComponentError, Machine};
+pub use network::{Executive, Network, Topology};
+pub use queue::Queue;
+pub use workers::Workers;

@@ -1,0 +1,226 @@
+//! Writes the operators of continuous time as reads and writes of the memory that the runtime
+//! shares with the code.
+
+use epsig_lang::Scalar;
+use epsig_lang::kernel::{Binary, Comparison, Def, Op, Operand, SignalId, Timed, Unary};
+use rustc_hash::FxHashMap;
+
+use super::variation::Watch;
+use crate::flow::SWEEP_IDLE;
+use crate::step::builder::Builder;
+use crate::step::jobs::Job;
+use crate::step::{Expr, Place, Stmt, VarId};
+
+/// The variables of one part. Those of the states and of the guards are arrays.
+#[derive(Default)]
+pub struct Slots {
+    /// The states, then how far each sweep has gone, then `time`.
+    pub values: VarId,
+    pub slopes: VarId,
+    pub levels: VarId,
+    pub sides: VarId,
+    /// Absent where signs are taken on standard parts alone.
+    pub near: Option<Near>,
+    /// The place in `values` of each state, sweep and `time`.
+    pub places: FxHashMap<SignalId, u32>,
+    pub guards: FxHashMap<SignalId, (u32, Watch)>,
+    /// The flag of each event that time raises, or that a sweep has started.
+    pub flags: FxHashMap<SignalId, VarId>,
+    /// The memory of a `hold` or a `last`, the date of a guard, the duration of a timer, or the
+    /// operand of a sweep as it last was.
+    pub cells: FxHashMap<SignalId, VarId>,
+    /// Whether a timer was just set, or where a sweep started from.
+    pub extras: FxHashMap<SignalId, VarId>,
+    /// The constant operands that are read from memory, by their address in the kernel.
+    pub parameters: FxHashMap<usize, VarId>,
+}
+
+/// What decides the sign of a guard whose standard part counts as zero.
+#[derive(Clone, Copy)]
+pub struct Near {
+    pub lows: VarId,
+    pub highs: VarId,
+    /// The ε parts of the levels.
+    pub offsets: VarId,
+    pub slacks: VarId,
+    pub carries: VarId,
+}
+
+impl Builder<'_> {
+    fn element(&self, array: VarId, index: u32) -> Place {
+        self.program.place(array).offset(Expr::integer(index))
+    }
+
+    fn get(&self, array: VarId, index: u32) -> Expr {
+        Expr::Load(self.element(array, index))
+    }
+
+    fn set(&mut self, array: VarId, index: u32, value: Expr) {
+        self.scope.out.push(Stmt::Assign(self.element(array, index), value));
+    }
+
+    pub(in crate::step) fn is_raised(&self, id: SignalId) -> Expr {
+        self.slots.flags.get(&id).map_or(Expr::FALSE, |&flag| self.program.load(flag))
+    }
+
+    /// The value of a timed operator or of a watched operation.
+    pub(in crate::step) fn timed_value(&mut self, id: SignalId) -> Option<Expr> {
+        let timed = match &self.kernel.signals[id].def {
+            Def::Timed(timed) => timed,
+            Def::Apply(op, x) if self.slots.guards.contains_key(&id) => {
+                return Some(self.watched(id, *op, x));
+            }
+            _ => return None,
+        };
+        let memory = match (self.slots.places.get(&id), self.slots.cells.get(&id)) {
+            (Some(&place), _) => self.get(self.slots.values, place),
+            (_, cell) => self.program.load(*cell?),
+        };
+        Some(match *timed {
+            Timed::Der { reset: Some(x), .. } | Timed::Hold(x, _)
+                if self.scope.values.contains_key(&x) =>
+            {
+                let present = self.is_present(x);
+                let check = self.block(|this| _ = this.used(x));
+                self.guarded(present.clone(), check);
+                Expr::select(present, self.value(x), memory)
+            }
+            Timed::Last(x, _) if self.schedule().transparent.contains(&id) => self.value(x),
+            Timed::Sweep(x) => self.sweep(id, x, memory),
+            _ => memory,
+        })
+    }
+
+    fn sweep(&mut self, id: SignalId, x: SignalId, progress: Expr) -> Expr {
+        let (seen, from, x) = (self.slots.cells[&id], self.slots.extras[&id], self.used(x));
+        let (old, start) = (self.program.load(seen), self.program.load(from));
+        let towards = |end: Expr| {
+            let is_idle =
+                Expr::compare(Comparison::Equal, progress.clone(), Expr::real(SWEEP_IDLE));
+            Expr::select(
+                is_idle,
+                end.clone(),
+                start.clone() + progress.clone() * (end - start.clone()),
+            )
+        };
+        if !self.flowing {
+            let restart = self.block(|this| {
+                this.assign(from, towards(old.clone()));
+                this.set(this.slots.values, this.slots.places[&id], Expr::real(0.0));
+                this.assign(this.slots.flags[&id], Expr::TRUE);
+            });
+            let jump = Expr::unary(Unary::Abs, x.clone() - old);
+            self.guarded(jump.sign_is(Comparison::Greater), restart);
+            self.assign(seen, x.clone());
+        }
+        towards(x)
+    }
+
+    /// The real whose sign a guard follows.
+    fn level(&mut self, id: SignalId) -> Expr {
+        let real = |x| Expr::unary(Unary::Cast(Scalar::Real), x);
+        match &self.kernel.signals[id].def {
+            Def::Apply(_, operands) => {
+                let values: Vec<Expr> = operands.iter().map(|x| real(self.operand(x))).collect();
+                values.into_iter().reduce(|a, b| a - b).unwrap_or(Expr::real(0.0))
+            }
+            _ => self.value(self.kernel.reads(id)[0]),
+        }
+    }
+
+    /// Writes the level of a guard, and in a reaction its sign: -1, 0, 1 or not a number.
+    fn watch(&mut self, id: SignalId) {
+        let (guard, watch) = self.slots.guards[&id];
+        let level = self.level(id);
+        self.set(self.slots.levels, guard, level);
+        if self.flowing {
+            return;
+        }
+        if let (Watch::Date(k), Def::Apply(_, x)) = (watch, &self.kernel.signals[id].def) {
+            let date = self.operand(&x[k]);
+            self.assign(self.slots.cells[&id], date);
+        }
+        let mut pair = self.get(self.slots.levels, guard);
+        if let Some(near) = self.slots.near {
+            let [low, high, offset, slack, carry] =
+                [near.lows, near.highs, near.offsets, near.slacks, near.carries]
+                    .map(|array| self.get(array, guard));
+            let is_near = Expr::compare(Comparison::LessEqual, low, pair.clone())
+                & Expr::compare(Comparison::LessEqual, pair.clone(), high);
+            let has_moved =
+                Expr::compare(Comparison::Greater, Expr::unary(Unary::Abs, offset.clone()), slack);
+            pair = self.keep(Expr::select(is_near, Expr::select(has_moved, offset, carry), pair));
+        }
+        let side = [(Comparison::Equal, 0.0), (Comparison::Less, -1.0), (Comparison::Greater, 1.0)]
+            .into_iter()
+            .fold(Expr::real(f64::NAN), |rest, (how, side)| {
+                Expr::select(pair.clone().sign_is(how), Expr::real(side), rest)
+            });
+        self.set(self.slots.sides, guard, side);
+    }
+
+    fn watched(&mut self, id: SignalId, op: Op, x: &[Operand]) -> Expr {
+        if !self.flowing {
+            self.watch(id);
+        }
+        let side = self.get(self.slots.sides, self.slots.guards[&id].0);
+        let (a, b) = (self.operand(&x[0]), self.operand(&x[x.len() - 1]));
+        // Only a solver needs the smooth continuation of the side that it started on.
+        match op {
+            Op::Binary(Binary::Compare(how)) => side.sign_is(how),
+            Op::Binary(op) if !self.solving => Expr::binary(op, a, b),
+            Op::Binary(Binary::Min) => Expr::select(side.sign_is(Comparison::Greater), b, a),
+            Op::Binary(_) => Expr::select(side.sign_is(Comparison::Less), b, a),
+            _ if !self.solving => Expr::unary(Unary::Abs, a),
+            _ => Expr::select(side.sign_is(Comparison::Less), -a, b),
+        }
+    }
+
+    /// The signal on whose clock a job of continuous time runs, and those that it reads.
+    pub(in crate::step) fn timed_reads(&self, job: Job) -> (SignalId, Vec<SignalId>) {
+        let (Job::Store(id) | Job::Slope(id) | Job::Watch(id)) = job else {
+            return Default::default();
+        };
+        let reads = self.kernel.reads(id);
+        match (job, &self.kernel.signals[id].def) {
+            (Job::Store(_), Def::Timed(Timed::Der { .. } | Timed::Hold(..))) => (id, vec![id]),
+            (Job::Store(_), Def::Timed(Timed::Last(x, _))) => (*x, vec![id, *x]),
+            (_, Def::Timed(_)) => (reads[0], vec![reads[0]]),
+            _ if self.flowing => (id, reads),
+            _ => (id, vec![id]),
+        }
+    }
+
+    /// What stands for the result of a job where its clock is absent.
+    pub(in crate::step) fn timed_default(&mut self, job: Job) {
+        match job {
+            Job::Slope(id) => self.set(self.slots.slopes, self.slots.places[&id], Expr::real(0.0)),
+            Job::Watch(id) => {
+                let arrays = [self.slots.levels, self.slots.sides];
+                for array in arrays.into_iter().take(if self.flowing { 1 } else { 2 }) {
+                    self.set(array, self.slots.guards[&id].0, Expr::real(f64::NAN));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(in crate::step) fn timed_job(&mut self, job: Job) {
+        let (Job::Store(id) | Job::Slope(id) | Job::Watch(id)) = job else { return };
+        let value = self.value(self.timed_reads(job).0);
+        match (job, &self.kernel.signals[id].def) {
+            (Job::Slope(_), _) => self.set(self.slots.slopes, self.slots.places[&id], value),
+            (Job::Watch(_), Def::Apply(..)) if !self.flowing => {}
+            (Job::Watch(_), _) => self.watch(id),
+            (_, Def::Timed(Timed::Der { .. })) => {
+                self.set(self.slots.values, self.slots.places[&id], value)
+            }
+            (_, def) => {
+                self.assign(self.slots.cells[&id], value);
+                if let Def::Timed(Timed::Timer(..)) = def {
+                    self.assign(self.slots.extras[&id], Expr::TRUE);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Splits a timed program into parts that share no memory, and so can each run at their own pace.
+//!
+//! What depends on no memory, such as `sin(time)`, a period or an input, is computed by every part
+//! that needs it. Arithmetic that only sums up several parts for the trace belongs to none.
+
+use bitvec::prelude::*;
+use epsig_clock_calculus::{Action, ClockId, Node};
+use epsig_lang::kernel::{Binary, Def, Op, SignalId};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::dependencies::{Dependencies, Vertex, reach};
+use crate::step::builder::Builder;
+use crate::step::jobs::Job;
+
+/// What one part is for.
+#[derive(Default)]
+pub struct Goals {
+    pub stateful: Vec<SignalId>,
+    pub shown: Vec<SignalId>,
+    pub checks: Vec<Job>,
+}
+
+pub struct Split {
+    pub parts: Vec<Goals>,
+    /// The shown signals that are computed from several parts, each after those that it reads.
+    pub summaries: Vec<SignalId>,
+}
+
+/// Where a signal's value comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Anywhere,
+    Part(u32),
+    Several,
+}
+
+struct Splitter<'a> {
+    builder: &'a Builder<'a>,
+    dependencies: &'a Dependencies<'a>,
+    /// The vertices that depend on a memory.
+    owned: BitVec,
+    sets: UnionFind<u32>,
+    /// The sources of the arithmetic that only the trace reads.
+    outer: FxHashMap<SignalId, Source>,
+}
+
+pub fn split(builder: &Builder, dependencies: &Dependencies, shown: &[SignalId]) -> Split {
+    let (kernel, count) = (builder.kernel, dependencies.len());
+    let stateful: Vec<SignalId> =
+        kernel.signals.ids().filter(|&id| dependencies.is_stateful(id)).collect();
+    let mut owned = bitvec![0; count];
+    let memories = stateful.iter().map(|&id| dependencies.value(id));
+    reach(&dependencies.graph.reversed(count), memories, |vertex| {
+        !owned.replace(vertex as usize, true)
+    });
+    let mut splitter = Splitter {
+        builder,
+        dependencies,
+        owned,
+        sets: UnionFind::new(count),
+        outer: FxHashMap::default(),
+    };
+    let checks: Vec<(Job, Vec<u32>)> = (builder.checks().into_iter())
+        .map(|job| {
+            let mut reads = vec![];
+            builder.reads(job, &mut |node| reads.push(dependencies.number(node)));
+            (job, reads)
+        })
+        .collect();
+    let summaries = splitter.connect(&stateful, &checks, shown);
+
+    let (mut parts, mut numbers) = (Vec::<Goals>::new(), FxHashMap::default());
+    let mut add = |source: Source, add: &mut dyn FnMut(&mut Goals)| {
+        let key = if let Source::Part(set) = source { Some(set) } else { None };
+        let number = *numbers.entry(key).or_insert(parts.len());
+        parts.resize_with(parts.len().max(number + 1), Goals::default);
+        add(&mut parts[number]);
+    };
+    stateful.iter().for_each(|&id| add(splitter.source(id), &mut |goals| goals.stateful.push(id)));
+    let mut seen = bitvec![0; kernel.signals.len()];
+    for id in shown.iter().copied().chain(summaries.iter().flat_map(|&id| kernel.reads(id))) {
+        if splitter.source(id) != Source::Several && !seen.replace(id.0 as usize, true) {
+            add(splitter.source(id), &mut |goals| goals.shown.push(id));
+        }
+    }
+    for (job, reads) in checks {
+        let source = reads
+            .iter()
+            .map(|&vertex| splitter.owner(vertex))
+            .find(|&source| source != Source::Anywhere);
+        add(source.unwrap_or(Source::Anywhere), &mut |goals| goals.checks.push(job));
+    }
+    Split { parts, summaries }
+}
+
+impl Splitter<'_> {
+    fn owner(&self, vertex: u32) -> Source {
+        if self.owned[vertex as usize] {
+            Source::Part(self.sets.find(vertex))
+        } else {
+            Source::Anywhere
+        }
+    }
+
+    fn source(&self, id: SignalId) -> Source {
+        self.outer.get(&id).copied().unwrap_or_else(|| self.owner(self.dependencies.value(id)))
+    }
+
+    /// Whether the signal is always present, and a function of its operands that makes no event.
+    fn is_arithmetic(&self, id: SignalId) -> bool {
+        let (signal, solved) = (&self.builder.kernel.signals[id], self.builder.solved);
+        let is_plain = match signal.def {
+            Def::Apply(Op::Binary(op), _) => !matches!(op, Binary::Compare(_)),
+            Def::Apply(op, _) => matches!(op, Op::Copy | Op::Unary(_)),
+            _ => false,
+        };
+        let is_alone = self.builder.producers[0]
+            .number(Node::Value(id))
+            .is_some_and(|k| solved.reaction.actions[k as usize] == Action::Value(id));
+        is_plain
+            && is_alone
+            && signal.dims.is_empty()
+            && solved.clock_of[id] == ClockId::ROOT
+            && !self.builder.analysis.may_be_spoilt(id)
+    }
+
+    /// Merges what must run together, and gives the summaries.
+    fn connect(
+        &mut self,
+        stateful: &[SignalId],
+        checks: &[(Job, Vec<u32>)],
+        shown: &[SignalId],
+    ) -> Vec<SignalId> {
+        let (dependencies, kernel) = (self.dependencies, self.builder.kernel);
+        let mut roots: Vec<u32> = stateful.iter().map(|&id| dependencies.value(id)).collect();
+        for (_, reads) in checks {
+            let mut owned = reads.iter().filter(|&&vertex| self.owned[vertex as usize]);
+            let first = owned.next().copied().unwrap_or(0);
+            owned.for_each(|&other| _ = self.sets.union(first, other));
+            roots.extend(reads);
+        }
+        let (mut pending, mut arithmetic) = (shown.to_vec(), bitvec![0; kernel.signals.len()]);
+        while let Some(id) = pending.pop() {
+            if !self.is_arithmetic(id) {
+                roots.push(dependencies.value(id));
+            } else if !arithmetic.replace(id.0 as usize, true) {
+                pending.extend(kernel.reads(id));
+            }
+        }
+        let mut inner = bitvec![0; dependencies.len()];
+        for vertex in
+            reach(&dependencies.graph, roots, |vertex| !inner.replace(vertex as usize, true))
+        {
+            let owned =
+                dependencies.graph.of(vertex).iter().filter(|&&other| self.owned[other as usize]);
+            owned.for_each(|&other| _ = self.sets.union(vertex, other));
+            if let Vertex::Node(Node::Value(id)) = dependencies.vertex(vertex) {
+                arithmetic.set(id.0 as usize, false);
+            }
+        }
+        let mut summaries = vec![];
+        for action in &self.builder.solved.reaction.actions {
+            let Action::Value(id) = *action else { continue };
+            if arithmetic[id.0 as usize] {
+                let sources = kernel.reads(id).into_iter().map(|x| self.source(x));
+                let sources = sources.filter(|&source| source != Source::Anywhere);
+                let source = sources.reduce(|a, b| if a == b { a } else { Source::Several });
+                self.outer.insert(id, source.unwrap_or(Source::Anywhere));
+                summaries.extend((source == Some(Source::Several)).then_some(id));
+            }
+        }
+        summaries
+    }
+}
