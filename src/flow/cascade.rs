@@ -11,7 +11,7 @@ use crate::time::Date;
 const SUSPICIOUS_FLIPS: u32 = 4;
 /// One that has flipped this often, and has no limit flow, is left to a finite ε.
 const MOST_FLIPS: u32 = 256;
-const MOST_FAILED_CAPTURES: u32 = 3;
+const MOST_FAILED_CAPTURES: u32 = 2;
 
 impl Simulation {
     /// Gets ready for the first instant after a stretch.
@@ -114,6 +114,7 @@ impl Simulation {
             .enumerate()
             .for_each(|(guard, watch)| watch.write_window(&mut self.plant, guard));
         let is_busy = self.react(None)?;
+        self.hold_contacts();
         self.cascade_length += 1;
         for field in
             self.groups.iter().map(|group| &group.field).filter(|field| !field.limits.is_empty())
@@ -146,6 +147,35 @@ impl Simulation {
             }
         };
         Ok(())
+    }
+
+    pub(super) fn rate_of(&mut self, guard: usize) -> f64 {
+        self.plant.probe(self.layout.guards[guard].island, |plant, place| plant.slope(place));
+        self.plant.rate(guard)
+    }
+
+    /// A body that has bounced, and is pushed back before it is out of its guard, strikes again.
+    /// By the bare rule it would fall through, which no user means.
+    pub(super) fn hold_contacts(&mut self) {
+        let is_finite = matches!(self.phase, Phase::Finite(_));
+        for guard in 0..self.watches.len() {
+            let watch = &self.watches[guard];
+            let is_inside = watch.side > 0.0 && (watch.is_near || is_finite) && !watch.is_pending;
+            let is_candidate =
+                is_inside && (watch.is_rebounding || (watch.was_present && watch.has_bounced));
+            let is_entering = is_candidate && self.rate_of(guard) > self.watches[guard].slack;
+            let watch = &mut self.watches[guard];
+            if is_entering && watch.is_rebounding {
+                watch.side = 0.0;
+                if is_finite {
+                    limits::project_levels(
+                        &mut self.plant,
+                        &[(guard, &self.layout.states_of(guard))],
+                    );
+                }
+            }
+            watch.is_rebounding = is_candidate && !is_entering;
+        }
     }
 
     fn capture_chatter(&mut self) -> bool {

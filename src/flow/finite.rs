@@ -1,6 +1,5 @@
 //! The instant-by-instant rule with a finite ε: the solver `euler`, and the others' last resort.
 
-use super::limits;
 use super::simulation::{Phase, Simulation};
 use super::{Notice, NoticeKind, Routine, Solver, Trouble};
 use crate::time::{Date, Grid};
@@ -72,20 +71,12 @@ impl Simulation {
         }
         (0..self.watches.len())
             .for_each(|guard| self.plant.set_window(guard, (1.0, -1.0), 0.0, 0.0));
-        let striking: Vec<(usize, f64)> = match self.options.solver {
-            Solver::Euler => vec![],
-            _ => (0..self.watches.len())
-                .filter_map(|guard| {
-                    self.watches[guard].is_pending.then(|| (guard, self.rate_of(guard)))
-                })
-                .collect(),
-        };
         let is_busy = self.react(Some(self.options.step))?
             || self.watches.iter().any(|watch| watch.has_flipped);
         self.row.copy_from_slice(self.plant.outputs());
         self.is_eventful = is_busy || was_busy || !self.sweeps.is_idle();
         if self.options.solver != Solver::Euler {
-            self.hold_contacts(striking);
+            self.hold_contacts();
         }
         finite.index += 1;
         finite.next = finite.dates.date(finite.index);
@@ -132,31 +123,5 @@ impl Simulation {
             kept.map(|last| (last.word, self.plant.words[last.word])).collect();
         self.plant.run(Routine::Prepare);
         kept.into_iter().for_each(|(word, bits)| self.plant.words[word] = bits);
-    }
-
-    fn rate_of(&mut self, guard: usize) -> f64 {
-        self.plant.probe(self.layout.guards[guard].island, |plant, place| plant.slope(place));
-        self.plant.rate(guard)
-    }
-
-    /// A body whose bounce was too weak to lift it out of its guard is put back on the guard.
-    fn hold_contacts(&mut self, striking: Vec<(usize, f64)>) {
-        for (guard, before) in striking {
-            self.watches[guard].is_rebounding = self.watches[guard].has_bounced
-                && before > 0.0
-                && self.rate_of(guard) <= 1e-9 * before;
-        }
-        for guard in 0..self.watches.len() {
-            self.watches[guard].is_rebounding &= self.watches[guard].side >= 0.0;
-            let watch = &self.watches[guard];
-            if watch.is_rebounding
-                && watch.side > 0.0
-                && !watch.is_pending
-                && self.rate_of(guard) > 0.0
-            {
-                limits::project_levels(&mut self.plant, &[(guard, &self.layout.states_of(guard))]);
-                self.watches[guard].side = 0.0;
-            }
-        }
     }
 }

@@ -153,9 +153,11 @@ impl Group {
     fn correct_drift(&mut self, plant: &mut Plant, options: &Options) {
         let time = self.stepper.end;
         self.load(plant, time, false);
+        // An implicit method loses its order at a restart, and then drifts all the more.
+        let allowed = if self.stepper.is_implicit { 100.0 } else { 0.1 };
         let has_drifted = self.field.states().zip(&self.y).any(|(state, y)| {
             (plant.get(plant.layout.values + state) - y).abs()
-                > 0.1 * (options.atol + options.rtol * y.abs())
+                > allowed * (options.atol + options.rtol * y.abs())
         });
         limits::remember(&mut self.field, plant);
         if has_drifted {

@@ -240,6 +240,7 @@ impl Simulation {
                     .any(|(last, &before)| plant.words[last.word] != before));
         let has_reset = states().zip(values).any(|(word, &before)| plant.words[word] != before);
         for (guard, watch) in self.watches.iter_mut().enumerate() {
+            watch.was_present = watch.is_pending;
             watch.has_bounced = if watch.is_pending { has_reset } else { watch.has_bounced };
             watch.step(now.time(), plant.level(guard), plant.side(guard));
             layout.guards[guard].event.inspect(|&event| plant.words[event] = 0);
@@ -293,11 +294,7 @@ impl Simulation {
         let mut found = false;
         for (&guard, track) in group.guards.iter().zip(&group.scan.tracks) {
             let watch = &mut self.watches[guard];
-            if track.hit.is_some_and(|hit| hit.departs.is_some())
-                && watch.side == 0.0
-                && watch.fired_at == Some(time)
-                && !watch.has_bounced
-            {
+            if track.hit.is_some_and(|hit| hit.departs.is_some()) && watch.is_halfway(time) {
                 (watch.side, watch.carry, found) = (1.0, 1.0, true);
             }
         }

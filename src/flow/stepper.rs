@@ -19,7 +19,7 @@ pub struct Stepper {
     explicit: Explicit,
     implicit: Option<Box<dyn Implicit>>,
     quantised: Option<Box<Quantised>>,
-    is_implicit: bool,
+    pub is_implicit: bool,
     restarted_at: f64,
     /// The end of the current step.
     pub end: f64,

@@ -44,7 +44,7 @@ impl Sweeps {
     /// counted as exactly zero.
     pub fn advance(&mut self, plant: &mut Plant, watches: &mut [Watch], infinitesimal: bool) {
         let Some(moving) = self.stack.last() else { return };
-        let layout = plant.layout.clone();
+        let (layout, time) = (plant.layout.clone(), plant.time());
         let evaluate = |plant: &mut Plant, progress: f64, seed: &dyn Fn(&Plant, usize) -> f64| {
             moving.iter().for_each(|&place| plant.set(layout.values + place, progress));
             (0..=layout.time).for_each(|place| plant.set(layout.seeds + place, seed(plant, place)));
@@ -56,14 +56,17 @@ impl Sweeps {
         let mut scan = Scan::default();
         scan.reset(plant.get(layout.values + moving[0]), infinitesimal);
         evaluate(plant, scan.at, &along);
-        scan.tracks.extend(guards.iter().map(|&guard| match infinitesimal {
-            true => watches[guard].track(),
-            false => Track::new(
-                watches[guard].is_up,
-                sign(plant.level(guard)),
-                plant.level(guard) == 0.0,
-                0.0,
-            ),
+        scan.tracks.extend(guards.iter().map(|&guard| {
+            let (watch, level) = (&watches[guard], plant.level(guard));
+            let (track, is_halfway) = match infinitesimal {
+                true => (watch.track(), watch.is_halfway(time)),
+                false => (
+                    Track::new(watch.is_up, sign(level), level == 0.0, 0.0),
+                    level == 0.0 && watch.fired_at.is_some(),
+                ),
+            };
+            // A guard that has fired on reaching zero does not fire again on leaving it.
+            if is_halfway { Track { side: 1.0, ..track } } else { track }
         }));
         let mut probe = |progress: f64, samples: &mut [Sample]| {
             evaluate(plant, progress, &along);

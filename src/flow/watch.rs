@@ -24,6 +24,8 @@ pub struct Watch {
 
     /// Whether its event is present at the next instant.
     pub is_pending: bool,
+    /// Whether its event was present at the last instant.
+    pub was_present: bool,
     /// Whether the last instant fired it by going from negative to zero.
     pub just_arrived: bool,
     /// The standard time at which it last fired.
@@ -34,7 +36,7 @@ pub struct Watch {
     pub flips: u32,
     /// Whether it did either at the last instant, near zero or not.
     pub has_flipped: bool,
-    /// Under a finite ε, whether it has bounced and is not yet back below zero.
+    /// Whether it has bounced and is not yet back below zero.
     pub is_rebounding: bool,
 
     pub arrived_at: Option<f64>,
@@ -68,6 +70,11 @@ pub fn rises(before: f64, after: f64) -> bool {
 impl Watch {
     pub fn track(&self) -> Track {
         Track::new(self.is_up, self.side, self.is_near, self.band)
+    }
+
+    /// Whether it has fired at this time by reaching zero, and nothing has turned it back.
+    pub fn is_halfway(&self, time: f64) -> bool {
+        self.side == 0.0 && self.fired_at == Some(time) && !self.has_bounced
     }
 
     /// Gives true if the guard has just come to zero, or is just leaving it.
@@ -109,7 +116,7 @@ impl Watch {
             self.longest_gap = self.longest_gap.max(time - before);
             let is_shrinking =
                 excursion <= 1e-12 * self.peak && time - before <= 1e-4 * self.longest_gap;
-            is_shrinking || excursion <= 1e3 * self.band
+            is_shrinking || time - before <= 1e-10 * time || excursion <= 1e3 * self.band
         });
         self.failed_captures *= u32::from(self.is_accumulating);
     }

@@ -75,7 +75,10 @@ impl Faults<'_> {
                 )
             }
             Trouble::Endless(ref labels, repeats) => {
-                let names = self.all_names(labels.iter().map(|&label| signal(label)));
+                let mut ids: Vec<SignalId> = labels.iter().map(|&label| signal(label)).collect();
+                let is_event = |id: SignalId| self.kernel.signals[id].is_boolean();
+                ids.sort_by_key(|&id| (is_event(id), self.kernel.signals[id].origin.span));
+                let names = self.all_names(ids.iter().copied());
                 let who = if names.is_empty() { "the events".to_owned() } else { list(&names) };
                 let time = date.time();
                 let (message, help) = match repeats {
@@ -92,8 +95,7 @@ impl Faults<'_> {
                 };
                 let error =
                     Diagnostic::new(Code::EndlessCascade, message).signals(names).help(help);
-                let origins =
-                    labels.iter().take(4).map(|&label| self.kernel.signals[signal(label)].origin);
+                let origins = ids.iter().take(4).map(|&id| self.kernel.signals[id].origin);
                 let error = origins.fold(error, |error, origin| {
                     self.at(error, origin, "this changes again and again")
                 });
