@@ -1,7 +1,13 @@
 //! A compiler and runtime for the synchronous dataflow language SIGNAL, with ODEs and resets.
+//!
+//! A [`Compiler`] turns a source into a [`Program`]. A discrete program gives an [`Instance`] to
+//! step, and a timed one is run by [`Program::simulate`]. Either kind can be a
+//! [`Process`](network::Process) in a [`Network`](network::Network), beside components written in Rust.
 
+mod api;
 mod backend;
 mod cli;
+mod files;
 mod flow;
 mod pipeline;
 mod report;
@@ -11,15 +17,20 @@ mod step;
 mod time;
 mod trace;
 
-/// Networks of components whose topology may change as they run.
+pub use api::{Compiler, Error, Instance, Program, Settings, Signals, Value};
+pub use backend::Engine;
+pub use flow::Solver;
+pub use report::Message;
+pub use time::{Date, Duration};
+
+/// Networks of components, whose topology may change as they run.
 pub mod network {
+    pub use crate::api::Process;
     pub use crate::scheduler::{
         Component, ComponentError, Executive, Failure, Id, Inputs, Link, LinkId, Moment, Network,
         Topology,
     };
 }
-
-pub use time::{Date, Duration};
 
 /// The `epsig` command. It is not part of the library's interface.
 #[doc(hidden)]

@@ -82,6 +82,11 @@ fn printable(text: &str) -> String {
     plain
 }
 
+fn remarks(diagnostic: &Diagnostic) -> impl Iterator<Item = String> {
+    let notes = diagnostic.notes.iter().map(|note| format!("Note: {note}"));
+    notes.chain(diagnostic.help.iter().map(|help| format!("Help: {help}")))
+}
+
 impl Cache<FileId> for Renderer<'_> {
     type Storage = String;
 
@@ -146,11 +151,7 @@ impl<'a> Renderer<'a> {
         message.rendered = self.with_source(diagnostic, title, colour).unwrap_or_else(|| {
             let place =
                 diagnostic.span().map(|_| format!("at {}:{}:{column}", message.file, message.line));
-            let notes = diagnostic.notes.iter().map(|note| format!("Note: {note}"));
-            let lines = place
-                .into_iter()
-                .chain(notes)
-                .chain(diagnostic.help.iter().map(|help| format!("Help: {help}")));
+            let lines = place.into_iter().chain(remarks(diagnostic));
             let lines: String = lines.map(|line| format!("   {line}\n")).collect();
             printable(&format!("[{}] {title}: {}\n{lines}", message.code, message.message))
         });
@@ -198,8 +199,6 @@ impl<'a> Renderer<'a> {
                     .with_priority(i32::from(k == 0)),
             );
         }
-        diagnostic.notes.iter().for_each(|note| report.add_note(printable(note)));
-        diagnostic.help.iter().for_each(|help| report.add_help(printable(help)));
         let mut bytes = vec![];
         report.finish().write(&mut *self, &mut bytes).ok()?;
         let text = String::from_utf8_lossy(&bytes);
@@ -209,6 +208,13 @@ impl<'a> Renderer<'a> {
         } else {
             text.replace("\u{1b}[39m", "").replace("\u{1b}[0m", "")
         };
-        Some(text.lines().map(|line| line.trim_end().to_owned() + "\n").collect())
+        // The notes give the cause, so they go before the cure, which ariadne would put first.
+        let mut lines: Vec<String> = text.lines().map(|line| line.trim_end().to_owned()).collect();
+        let (margin, footer) = (lines.get(2)?.clone(), lines.pop()?);
+        let remarks = remarks(diagnostic).map(|remark| format!("{margin} {}", printable(&remark)));
+        lines.extend(
+            (!diagnostic.notes.is_empty() || diagnostic.help.is_some()).then(|| margin.clone()),
+        );
+        Some(lines.into_iter().chain(remarks).chain([footer]).map(|line| line + "\n").collect())
     }
 }

@@ -169,7 +169,7 @@ impl Writer<'_, '_> {
             .iter()
             .filter(|(id, s)| s.ty == Scalar::Boolean && solved.clock_of[*id] != ClockId::NEVER)
         {
-            let known = |id| self.system.values.of.get(&id).is_some();
+            let known = |id| self.system.values.of.contains_key(&id);
             match signal.def {
                 Def::Delay { source, depth: 1, .. } if known(id) && known(source) => {
                     lines.push(format!(

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use epsig_lang::kernel::{Def, Kernel, SignalId, Timed};
-use epsig_lang::{Diagnostic, IdVec};
+use epsig_lang::kernel::{Def, Kernel, Op, SignalId, Timed};
+use epsig_lang::{Diagnostic, IdVec, Scalar};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::decision::{Decision, Test};
@@ -123,7 +123,10 @@ pub enum Node {
 
 /// The signals whose values at this instant the value of `id` is computed from.
 pub fn instantaneous_reads(kernel: &Kernel, id: SignalId) -> Vec<SignalId> {
-    match &kernel.signals[id].def {
+    let signal = &kernel.signals[id];
+    match &signal.def {
+        // An event is true whatever it is a copy of, so `h := ^h` is no circuit.
+        Def::Apply(Op::Copy, _) if signal.ty == Scalar::Event && signal.dims.is_empty() => vec![],
         Def::Apply(..) | Def::Default(..) | Def::Timed(Timed::Hold(..) | Timed::Sweep(_)) => {
             kernel.reads(id)
         }

@@ -120,6 +120,7 @@ impl Trial<'_> {
         match &kernel.signals[id].def {
             Def::When(x, _) => self.operand(x),
             Def::Default(u, v) => self.read(if self.present(*u) { *u } else { *v }),
+            Def::Apply(Op::Copy, _) if kernel.signals[id].ty == epsig_lang::Scalar::Event => 1,
             Def::Apply(Op::Copy, x) => self.operand(&x[0]),
             Def::Apply(Op::Within(low, high), x) => {
                 let value = self.operand(&x[0]);

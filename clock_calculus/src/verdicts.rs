@@ -111,7 +111,8 @@ fn empty_clocks(
     let mut errors = 0;
     for (id, class) in system.classes.all.iter() {
         if class.input.is_some() && errors < MOST_ERRORS {
-            if facts.rule_out(system.clocks[id], NEARBY, system.diagrams) {
+            // With flows, an input may lose every instant to one that has priority.
+            if !system.options.flows && facts.rule_out(system.clocks[id], NEARBY, system.diagrams) {
                 found.push(explainer.input_never_demanded(system, id));
                 errors += 1;
             }

@@ -55,7 +55,10 @@ impl Explainer<'_> {
             };
             let is_value =
                 system.valued(var).is_some() && self.kernel.signals[id].ty != Scalar::Event;
-            if !is_value || system.diagrams.and(cube, system.clock(id)) != Bdd::FALSE {
+            let is_implied = !is_value && said.iter().any(|(other, _)| *other == id);
+            if is_implied {
+                continue;
+            } else if !is_value || system.diagrams.and(cube, system.clock(id)) != Bdd::FALSE {
                 said.retain(|(other, _)| *other != id);
                 said.push((id, format!("`{}` is {state}", self.name(id))));
             }

@@ -26,6 +26,8 @@ pub struct Flat<'a> {
     pub enums: Enums,
     pub strings: Vec<String>,
     pub timed: bool,
+    /// The nodes that are constant arrays with a name.
+    pub tables: Vec<(NodeId, Arc<str>)>,
 }
 
 #[derive(Clone)]
@@ -172,6 +174,7 @@ pub enum Rule {
 }
 
 pub struct Loop {
+    pub index: Option<Arc<str>>,
     pub rounds: u32,
 }
 

@@ -64,8 +64,8 @@ impl Interpreter<'_> {
     }
 
     fn write(&mut self, (area, at): (Area, usize), bits: u64) {
-        (if area == Area::Output { &mut self.frame.output } else { &mut self.frame.memory })[at] =
-            bits;
+        (if area == Area::Output { &mut *self.frame.output } else { &mut *self.frame.memory })
+            [at] = bits;
     }
 
     fn eval(&self, expr: &Expr) -> u64 {

@@ -207,7 +207,7 @@ impl Run {
             SolverName::Euler => Solver::Euler,
         };
         let Solving { rtol, atol, quantum, cascade_limit, sample, .. } = *solving;
-        let step = solving.step.unwrap_or(flow::default_step(until));
+        let step = solving.step.unwrap_or(flow::Options::until(until).step);
         let rows = match (self.only_final, solving.no_events) {
             (true, _) => Rows::Final,
             (_, true) => Rows::Grid,

@@ -2,11 +2,11 @@
 
 mod args;
 mod explain;
-mod files;
 mod interrupt;
 mod outputs;
 mod run;
 mod session;
+mod streams;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -128,11 +128,9 @@ fn build(program: &Program, out: &Path, main: bool) -> Outcome {
             entry: *entry,
         })
     });
-    std::fs::create_dir_all(out).map_err(|error| files::cannot("create", out, &error))?;
-    plain.into_iter().flat_map(|plain| c::files(plain, main.then_some(flows))).try_for_each(
-        |(name, text)| {
-            files::write_whole(&out.join(&name), text.as_bytes())
-                .map_err(|error| files::cannot("write", &out.join(name), &error))
-        },
-    )
+    std::fs::create_dir_all(out).map_err(|error| streams::cannot("create", out, &error))?;
+    plain
+        .into_iter()
+        .flat_map(|plain| c::files(plain, main.then_some(flows)))
+        .try_for_each(|(name, text)| streams::write(&out.join(name), text.as_bytes()))
 }

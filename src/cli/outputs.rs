@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use super::{Failure, Outcome, files};
+use super::{Failure, Outcome, streams};
 use crate::trace::{Aligned, Csv, JsonLines, Sink, Stamp, Table};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,7 +23,7 @@ pub struct Outputs {
 pub fn format(path: &Path) -> Outcome<Format> {
     match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
         Some("csv") => Ok(Format::Csv),
-        None if files::is_standard(path) => Ok(Format::Csv),
+        None if streams::is_standard(path) => Ok(Format::Csv),
         Some("jsonl") => Ok(Format::JsonLines),
         _ => Err(Failure::Usage(format!(
             "cannot tell the format of {}: end its name in .csv, .jsonl, .vcd, .svg or .html",
@@ -35,7 +35,7 @@ pub fn format(path: &Path) -> Outcome<Format> {
 impl Outputs {
     pub fn open(paths: &[PathBuf], table: &Table, only_final: bool) -> Outcome<Outputs> {
         let mut sinks: Vec<(String, Box<dyn Sink>)> = vec![];
-        if paths.is_empty() || paths.iter().any(|path| files::is_standard(path)) {
+        if paths.is_empty() || paths.iter().any(|path| streams::is_standard(path)) {
             let out = Box::new(io::stdout());
             let sink: Box<dyn Sink> = if out.is_terminal() {
                 Box::new(Aligned::new(table, out))
@@ -44,17 +44,17 @@ impl Outputs {
             };
             sinks.push(("standard output".to_owned(), sink));
         }
-        for path in paths.iter().filter(|path| !files::is_standard(path)) {
+        for path in paths.iter().filter(|path| !streams::is_standard(path)) {
             let create = || -> Outcome<Box<dyn Write>> {
                 Ok(Box::new(
-                    File::create(path).map_err(|error| files::cannot("write", path, &error))?,
+                    File::create(path).map_err(|error| streams::cannot("write", path, &error))?,
                 ))
             };
             let sink: Box<dyn Sink> = match format(path)? {
                 Format::Csv => Box::new(Csv::new(table, create()?)),
                 Format::JsonLines => Box::new(JsonLines::new(table, create()?)),
             };
-            sinks.push((files::name(path), sink));
+            sinks.push((streams::name(path), sink));
         }
         Ok(Outputs { sinks, last: only_final.then_some(None) })
     }
@@ -65,7 +65,7 @@ impl Outputs {
             act(&mut **sink)
                 .map_err(|error| io::Error::new(error.kind(), format!("{name}: {error}")))
         });
-        results.fold(Ok(()), |first, next| if first.is_err() { first } else { next })
+        results.reduce(Result::and).unwrap_or(Ok(()))
     }
 }
 

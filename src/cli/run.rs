@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::args::{EngineName, Run};
 use super::outputs::{self, Outputs};
 use super::session::Session;
-use super::{Failure, Outcome, files, interrupt, say};
+use super::{Failure, Outcome, interrupt, say, streams};
 use crate::backend::{Engine, Externals, Machine};
 use crate::pipeline::Checked;
 use crate::run::assembly::Assembly;
@@ -82,10 +82,11 @@ fn check_paths(options: &Run) -> Outcome {
             .flatten()
             .map(|path| &**path)
             .collect();
-    if read.iter().filter(|path| files::is_standard(path)).count() > 1 {
+    if read.iter().filter(|path| streams::is_standard(path)).count() > 1 {
         return usage("standard input cannot give both the program and its trace");
     }
-    for (k, path) in options.output.iter().enumerate().filter(|(_, path)| !files::is_standard(path))
+    for (k, path) in
+        options.output.iter().enumerate().filter(|(_, path)| !streams::is_standard(path))
     {
         outputs::format(path)?;
         let is_same = |other: &Path| {
@@ -146,7 +147,7 @@ impl Runner<'_> {
         let harmless: Vec<String> =
             names.chain(kernel.outputs.iter().map(|port| port.name.to_string())).collect();
         let reader = Reader::new(
-            files::lines(path)?,
+            streams::lines(path)?,
             Wanted { table: inputs, harmless: &harmless, reacts_to_nothing },
         );
         let mut reader = reader.map_err(|error| self.session.unread(error, Failure::BadTrace))?;
@@ -167,7 +168,7 @@ impl Runner<'_> {
                 let files = kernel
                     .inputs
                     .iter()
-                    .map(|port| files::lines(&folder.join(format!("R{}.dat", port.name))));
+                    .map(|port| streams::lines(&folder.join(format!("R{}.dat", port.name))));
                 Feed::Flows(Flows::from_files(inputs, files.collect::<Outcome<_>>()?))
             }
             (_, Some(path)) => {

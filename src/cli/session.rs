@@ -6,7 +6,8 @@ use std::path::Path;
 use epsig_lang::{Diagnostic, Selection, Sources};
 
 use super::args::{MessageFormat, Reading};
-use super::{Failure, Outcome, files, say};
+use super::{Failure, Outcome, say, streams};
+use crate::files::Folders;
 use crate::pipeline::{self, Checked, Request};
 use crate::report::{Message, Renderer};
 use crate::trace::{Complaint, ReadError};
@@ -24,18 +25,18 @@ impl<'a> Session<'a> {
     }
 
     pub fn load(&self, path: &Path, equations: bool) -> Outcome<Checked> {
-        let text = files::read_source(path).map_err(|error| files::cannot("read", path, &error))?;
+        let text = streams::read_source(path)?;
         let selection = Selection {
             process: self.reading.process.clone(),
             parameters: self.reading.set.clone(),
         };
         let request = Request {
             selection: &selection,
-            loader: &files::Folders(&self.reading.include),
+            loader: &Folders(&self.reading.include),
             equations,
             colour: self.colour,
         };
-        let (checked, messages) = pipeline::check(&files::name(path), &text, request);
+        let (checked, messages) = pipeline::check(&streams::name(path), &text, request);
         messages.iter().for_each(|message| self.show(message));
         let denied = self.reading.deny_warnings
             && !messages.is_empty()
@@ -73,7 +74,7 @@ impl<'a> Session<'a> {
     /// `bad` is the failure if the file can be read, and what it says is wrong.
     pub fn unread(&self, error: ReadError, bad: Failure) -> Failure {
         match error {
-            ReadError::Unreadable(name, error) => files::cannot("read", Path::new(&name), &error),
+            ReadError::Unreadable(name, error) => streams::cannot("read", Path::new(&name), &error),
             ReadError::Bad(complaint) => {
                 self.complain(*complaint);
                 bad

@@ -86,9 +86,26 @@ pub struct Options {
     pub cascade_limit: u64,
 }
 
-/// The finite ε of a run that ends at `until`, unless the user sets it.
-pub fn default_step(until: f64) -> f64 {
-    Grid::over(until, 1e6).date(1).time().max(f64::MIN_POSITIVE)
+impl Solver {
+    pub(crate) fn is_quantised(self) -> bool {
+        matches!(self, Solver::Qss1 | Solver::Qss2)
+    }
+}
+
+impl Options {
+    /// The defaults for a run of this length.
+    pub fn until(until: f64) -> Options {
+        let step = Grid::over(until, 1e6).date(1).time().max(f64::MIN_POSITIVE);
+        Options {
+            until,
+            solver: Solver::Auto,
+            rtol: 1e-6,
+            atol: 1e-9,
+            step,
+            quantum: 1e-4,
+            cascade_limit: 100_000,
+        }
+    }
 }
 
 /// What ends a simulation. States, guards and memories go by their labels.

@@ -175,10 +175,10 @@ impl Scan {
         if stop < end {
             self.width *= if worst < 1e-3 {
                 4.0
-            } else if worst < 0.05 || worst > 1.0 {
-                2.0
-            } else {
+            } else if (0.05..=1.0).contains(&worst) {
                 1.0
+            } else {
+                2.0
             };
         }
         let mut first = f64::INFINITY;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use epsig_clock_calculus::{Reading, Solved};
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Kernel, Port, SignalId};
 use rustc_hash::FxHashMap;
@@ -48,7 +49,7 @@ impl Assembly {
     ) -> Assembly {
         let Checked { kernel, solved, .. } = checked;
         let Sliced { whole, shapes, summaries } =
-            slice(kernel, solved, shown, matches!(solver, Solver::Qss1 | Solver::Qss2));
+            slice(kernel, solved, shown, solver.is_quantised());
         let [inputs, outputs] =
             [Area::Input, Area::Output].map(|area| table(kernel, solved, &whole, area));
         let mut places: FxHashMap<SignalId, Places> = FxHashMap::default();
@@ -127,6 +128,26 @@ impl Assembly {
         self.codes.iter().flat_map(move |code| {
             (0..code.parts.len()).map(move |member| Part::new(code, member, options))
         })
+    }
+
+    /// Gives the held inputs that a row lacks the values that they had `before`. Fails with the
+    /// number of one that has never had any.
+    pub fn hold_inputs(
+        &self,
+        solved: &Solved,
+        before: Option<&[u64]>,
+        row: &mut [u64],
+    ) -> Result<(), usize> {
+        for (k, port) in self.whole.inputs.iter().enumerate() {
+            if solved.inputs[k] == Reading::Held && row[self.whole.slot(port.present)] == 0 {
+                let before = before.ok_or(k)?;
+                for var in port.leaves.iter().map(|leaf| &self.whole.vars[leaf.var]) {
+                    let words = var.offset as usize..(var.offset + var.len()) as usize;
+                    row[words.clone()].copy_from_slice(&before[words]);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Puts the outputs of a part in a row.

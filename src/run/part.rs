@@ -98,6 +98,13 @@ impl Part {
         self.latest == Some((date, true))
     }
 
+    /// Whether it had an instant at this date, at which a discrete output was present.
+    pub fn has_sent_at(&self, date: Date) -> bool {
+        let is_sent =
+            |output: &Output| !output.is_dense && self.simulation.row()[output.present] != 0;
+        self.latest.is_some_and(|latest| latest.0 == date) && self.code.outputs.iter().any(is_sent)
+    }
+
     /// Does what is due up to `end`, for as long as `budget` lasts. Gives false if there is more.
     pub fn run_to(&mut self, end: Date, budget: &mut u32) -> bool {
         while let (date, is_instant) = self.simulation.next()

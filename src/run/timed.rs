@@ -3,7 +3,6 @@
 //! A row needs every shown signal, so the parts whose events make rows go date by date. The others
 //! are told the dates of a block of rows, and run ahead through them, each by itself.
 
-use epsig_clock_calculus::Reading;
 use epsig_lang::{Code, Diagnostic};
 use rustc_hash::FxHashSet;
 
@@ -245,7 +244,14 @@ impl<'a> Run<'a> {
                 self.feed.as_mut().map(|feed| feed.next(self.inputs.1, &mut row, self.observer));
             let time =
                 time.transpose()?.flatten().filter(|&time| time <= self.settings.options.until);
-            self.keep_held_inputs(&mut row, time)?;
+            let hold = |before, row: &mut [u64]| {
+                self.assembly.hold_inputs(self.faults.solved, before, row)
+            };
+            let held = match self.now {
+                None if time != Some(0.0) => hold(None, &mut self.inputs.0.clone()),
+                now => hold(now.map(|_| &self.inputs.0[..]), &mut row),
+            };
+            held.map_err(|port| self.faults.never_given(port))?;
             let Some(time) = time else {
                 self.feed = None;
                 break;
@@ -259,26 +265,6 @@ impl<'a> Run<'a> {
                     .for_each(|part| part.simulation.offer(date, &self.inputs.0));
             }
             self.machine.resume(&self.readers).map_err(bug)?;
-        }
-        Ok(())
-    }
-
-    fn keep_held_inputs(&self, row: &mut [u64], time: Option<f64>) -> Result<(), Stop> {
-        let whole = &self.assembly.whole;
-        for (k, port) in whole
-            .inputs
-            .iter()
-            .enumerate()
-            .filter(|(k, _)| self.faults.solved.inputs[*k] == Reading::Held)
-        {
-            let is_given = row[whole.slot(port.present)] != 0;
-            if self.now.is_none() && !(is_given && time == Some(0.0)) {
-                return Err(self.faults.never_given(k).into());
-            }
-            for var in port.leaves.iter().map(|leaf| &whole.vars[leaf.var]).filter(|_| !is_given) {
-                let words = var.offset as usize..(var.offset + var.len()) as usize;
-                row[words.clone()].copy_from_slice(&self.inputs.0[words]);
-            }
         }
         Ok(())
     }

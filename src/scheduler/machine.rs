@@ -31,6 +31,9 @@ struct Node<C: Component> {
     failure: Option<Failure>,
 }
 
+/// Who gets a value, on which port.
+type Sample<C> = (Id, (usize, <C as Component>::Value));
+
 /// A node is out of its slot while a thread works on it.
 type Slot<C> = Option<Box<Node<C>>>;
 
@@ -241,7 +244,7 @@ impl<C: Component> Machine<C> {
         samplers: &[Id],
         date: Date,
         outside: &[(usize, C::Value)],
-    ) -> Result<Vec<(Id, (usize, C::Value))>, ComponentError> {
+    ) -> Result<Vec<Sample<C>>, ComponentError> {
         let links = samplers.iter().flat_map(|&id| self.links.of(id, Role::Sampler));
         let sampled: Vec<Id> = links.map(|(_, link)| link.from).collect();
         self.each(&sampled, date, |node| {

@@ -10,8 +10,9 @@ use crate::time::Date;
 /// The component that may change its network.
 pub trait Executive: Component {
     /// Called after each of its transitions, when all the others of that date are done. Events of
-    /// that date have arrived already, and the changes take effect ε later.
-    fn rewire(&mut self, topology: &mut Topology<Self::Value>) -> Result<(), Failure>;
+    /// that date have arrived already, and the changes take effect ε later. `own` is the
+    /// executive itself, as an end of links.
+    fn rewire(&mut self, own: Id, topology: &mut Topology<Self::Value>) -> Result<(), Failure>;
 }
 
 trait Member<V>: Component<Value = V> + Any {}
@@ -25,7 +26,7 @@ pub struct Topology<V: Clone + Send + Sync + 'static> {
     added: Vec<Id>,
 }
 
-type Rewire<V> = fn(&mut dyn Any, &mut Topology<V>) -> Result<(), Failure>;
+type Rewire<V> = fn(&mut dyn Any, Id, &mut Topology<V>) -> Result<(), Failure>;
 
 /// Components that run together. A network is a component too.
 ///
@@ -151,8 +152,9 @@ impl<V: Clone + Send + Sync + 'static> Network<V> {
         name: &str,
         executive: E,
     ) -> Id {
-        let rewire: Rewire<V> =
-            |any, topology| any.downcast_mut().map_or(Ok(()), |own| E::rewire(own, topology));
+        let rewire: Rewire<V> = |any, id, topology| {
+            any.downcast_mut().map_or(Ok(()), |own| E::rewire(own, id, topology))
+        };
         let id = self.topology.add(name, executive);
         self.executive = Some((id, name.to_owned(), rewire));
         id
@@ -199,7 +201,7 @@ impl<V: Clone + Send + Sync + 'static> Network<V> {
         {
             let mut executive =
                 std::mem::replace(place, Box::new(Absent(std::marker::PhantomData)));
-            let result = guarded(|| rewire(&mut *executive, &mut self.topology));
+            let result = guarded(|| rewire(&mut *executive, *id, &mut self.topology));
             if let Some(place) = self.topology.machine.get_mut(*id) {
                 *place = executive;
             }

@@ -3,7 +3,7 @@
 use epsig_clock_calculus::{
     Action, Branch, ClockId, Decision, Formula, Node, Requirement, Schedule, Solved, Test,
 };
-use epsig_lang::kernel::{Comparison, Kernel, Rule, SignalId};
+use epsig_lang::kernel::{Comparison, Def, Kernel, Op, Rule, SignalId};
 use epsig_lang::{Scalar, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -231,7 +231,12 @@ impl<'a> Builder<'a> {
         match job {
             Job::Action(k) => match &self.schedule().actions[k as usize] {
                 cases @ Action::Cases(..) => {
-                    cases.computes(&mut |node| self.fix(node));
+                    let inner = self.inner_values(cases);
+                    cases.computes(&mut |node| {
+                        if !inner.contains(&node) {
+                            self.fix(node);
+                        }
+                    });
                     self.action(cases);
                 }
                 action => self.action(action),
@@ -297,6 +302,39 @@ impl<'a> Builder<'a> {
                 two
             }
         }
+    }
+
+    /// The unnamed numbers of a false circuit that only the case which computes them reads.
+    fn inner_values(&self, cases: &Action) -> FxHashSet<Node> {
+        let Action::Cases(_, yes, no) = cases else { return FxHashSet::default() };
+        if yes.iter().chain(no).any(|action| matches!(action, Action::Cases(..))) {
+            return FxHashSet::default();
+        }
+        let mut read = vec![];
+        cases.computes(&mut |node| match node {
+            Node::Value(id)
+                if matches!(
+                    self.kernel.signals[id].def,
+                    Def::Apply(..) | Def::When(..) | Def::Default(..)
+                ) =>
+            {
+                read.extend(self.kernel.reads(id))
+            }
+            _ => {}
+        });
+        let is_inner = |id: &SignalId| {
+            let signal = &self.kernel.signals[*id];
+            let is_plain = matches!(
+                signal.def,
+                Def::Apply(Op::Unary(_) | Op::Binary(_), _) | Def::When(..) | Def::Default(..)
+            );
+            is_plain
+                && signal.name.is_none()
+                && signal.ty.is_number()
+                && signal.dims.is_empty()
+                && self.analysis.readers[*id] == 1
+        };
+        read.into_iter().filter(is_inner).map(Node::Value).collect()
     }
 
     /// Gives a node of a false circuit the variable that all its cases write.

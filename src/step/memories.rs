@@ -32,6 +32,7 @@ impl Builder<'_> {
         let kernel = self.kernel;
         let source = kernel.reads(id).first().and_then(|&source| self.name_of(source));
         let name = self.name_of(id).or(source.map(|source| format!("{source}_before").into()));
+        let name = name.or_else(|| Some(format!("{}_memory", kernel.names_in(id).first()?).into()));
         let name = name.map(|name| format!("{name}{suffix}").into());
         let var = self.program.declare(name, ty, dims, Storage::State);
         self.program.vars[var].init = init;

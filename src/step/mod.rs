@@ -18,6 +18,7 @@ mod outline;
 mod ports;
 mod print;
 mod signals;
+mod tidy;
 pub mod timed;
 
 use std::sync::Arc;
@@ -153,6 +154,7 @@ impl Program {
     /// Optimises a body and cuts it into routines of a size that compilers handle well.
     fn finish(&mut self, mut body: Vec<Stmt>) -> RoutineId {
         optimise::optimise(self, &mut body);
+        tidy::tidy(self, &mut body);
         outline::outline(self, body)
     }
 

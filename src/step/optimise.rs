@@ -4,6 +4,8 @@
 //! t = a + b; if h { y = t }   =>   if h { y = a + b }
 //! ```
 
+use std::sync::Arc;
+
 use epsig_lang::deep;
 use rustc_hash::FxHashMap;
 
@@ -36,6 +38,8 @@ pub fn optimise(program: &Program, body: &mut Vec<Stmt>) {
         written: FxHashMap::default(),
         now: 0,
         loops: 0,
+        holding: vec![],
+        target: None,
     };
     while pass.prune(body) {}
     pass.inline(body);
@@ -56,6 +60,10 @@ struct Pass<'a> {
     written: FxHashMap<VarId, u32>,
     now: u32,
     loops: u32,
+    /// The tests that the current statement is inside, each with when it was made.
+    holding: Vec<(Expr, u32)>,
+    /// The name of the local that the current statement writes.
+    target: Option<Arc<str>>,
 }
 
 impl Pass<'_> {
@@ -97,6 +105,13 @@ impl Pass<'_> {
     fn inline(&mut self, block: &mut Vec<Stmt>) {
         for mut stmt in std::mem::take(block) {
             self.now += 1;
+            let target = if let Stmt::Assign(to, _) = &stmt {
+                Some(&self.program.vars[to.var])
+            } else {
+                None
+            };
+            self.target =
+                target.filter(|var| var.storage == Storage::Local).and_then(|var| var.name.clone());
             let mut exprs: Vec<Expr> =
                 stmt.exprs().map(|expr| self.rewrite(expr.clone())).collect();
             self.count(&stmt, -1);
@@ -127,7 +142,13 @@ impl Pass<'_> {
                 deep(|| self.inline(body));
                 self.loops -= 1;
             }
-            _ => stmt.blocks_mut().for_each(|inner| deep(|| self.inline(inner))),
+            Stmt::If(ref test, ref mut yes, ref mut no) => {
+                self.holding.push((test.clone(), self.now));
+                deep(|| self.inline(yes));
+                self.holding.pop();
+                deep(|| self.inline(no));
+            }
+            _ => {}
         }
         if let Stmt::If(_, yes, no) = &stmt
             && let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..])
@@ -181,21 +202,28 @@ impl Pass<'_> {
 
     /// The definition of a variable, if nothing that it reads has changed since.
     fn current(&self, var: VarId) -> Option<&Known> {
-        let known = self.known.get(&var)?;
+        self.known.get(&var).filter(|known| self.is_unchanged(&known.value, known.at))
+    }
+
+    fn is_unchanged(&self, expr: &Expr, since: u32) -> bool {
         let mut unchanged = true;
-        known
-            .value
-            .vars(&mut |read| unchanged &= self.written.get(&read).is_none_or(|&at| at < known.at));
-        unchanged.then_some(known)
+        expr.vars(&mut |read| unchanged &= self.written.get(&read).is_none_or(|&at| at < since));
+        unchanged
     }
 
     fn rewrite(&self, expr: Expr) -> Expr {
+        let holds = |(test, at): &(Expr, u32)| *test == expr && self.is_unchanged(test, *at);
+        if matches!(expr, Expr::Load(_)) && self.holding.iter().any(holds) {
+            return Expr::TRUE;
+        }
         if let Expr::Load(place) = &expr
             && let Some(known) = self.current(place.var)
         {
             // The user's own names stay, except that a clock or a memory is as clear where it is read.
             let name = self.program.vars[place.var].name.as_deref();
-            let is_plain = name.is_none_or(|name| name.starts_with('^')) || known.value.is_atom();
+            let is_plain = name
+                .is_none_or(|name| name.starts_with('^') || Some(name) == self.target.as_deref());
+            let is_plain = is_plain || known.value.is_atom();
             let is_cheap = self.uses[&place.var].reads == 1
                 && known.loops == self.loops
                 && known.value.size() <= LARGEST_INLINED;

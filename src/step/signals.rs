@@ -25,8 +25,9 @@ impl Builder<'_> {
             Operand::Constant(Constant::Scalar(ty, bits)) => Expr::constant(*ty, *bits),
             Operand::Constant(Constant::Array(ty, _, data)) => {
                 let var = *self.constants.entry((*ty, data.clone())).or_insert_with(|| {
+                    let name = self.kernel.table_names.get(data).cloned();
                     let var =
-                        self.program.declare(None, *ty, &[data.len() as u32], Storage::Constant);
+                        self.program.declare(name, *ty, &[data.len() as u32], Storage::Constant);
                     self.program.vars[var].init = data.clone();
                     var
                 });

@@ -151,6 +151,9 @@ impl Case {
             &self.source.clone().or(self.example.as_ref().map(example)).expect("a program"),
         );
         self.files.iter().for_each(|(name, text)| folder.write(name, text));
+        for name in self.args.split(' ').filter(|word| word.starts_with("inputs/")) {
+            folder.write(name, example(&name.to_owned()));
+        }
         let mut args = self.args.clone();
         for (flag, text) in [("input", &self.given), ("flows", &self.flows)] {
             if let Some(text) = text {
@@ -253,4 +256,4 @@ macro_rules! files {
     };
 }
 
-files!(crossings contacts slides timed_operators solvers sweeps);
+files!(kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators solvers sweeps);

@@ -149,3 +149,19 @@ impl Trace {
         self.where_present(name, name).iter().map(|cell| cell.parse().unwrap()).collect()
     }
 }
+
+/// How many random cases to try. `ROUNDS=10` tries ten times as many.
+pub fn rounds(usual: u64) -> u64 {
+    usual * std::env::var("ROUNDS").map_or(1, |factor| factor.parse().unwrap())
+}
+
+/// Says what was being tried if a test fails while this lives.
+pub struct OnFailure(pub String);
+
+impl Drop for OnFailure {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.0);
+        }
+    }
+}

@@ -153,7 +153,12 @@ impl<'a> Expander<'a> {
     pub(super) fn name(&mut self, name: &'a Name, span: Span) -> NodeId {
         match self.resolve(Space::Value, name) {
             Some(Binding::Signal(var)) => self.read(var, span),
-            Some(Binding::Constant(value)) => self.constant(value, span),
+            Some(Binding::Constant(value)) => {
+                let is_table = matches!(value, Value::Array(_));
+                let node = self.constant(value, span);
+                self.flat.tables.extend(is_table.then(|| (node, name.text.as_str().into())));
+                node
+            }
             Some(Binding::Index(rounds, first, step)) => {
                 let mut index = self.node(Kind::RoundIndex(rounds), vec![], span);
                 for (op, by, neutral) in [(Binary::Multiply, step, 1), (Binary::Add, first, 0)] {

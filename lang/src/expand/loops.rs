@@ -44,7 +44,7 @@ impl<'a> Expander<'a> {
             this.with_index(header, index, |this| this.iterate(inner, body, None, span));
         };
         if self.keep_loops && range.count > 1 {
-            let (mark, id) = (self.mark(), self.flat.loops.push(Loop { rounds: range.count }));
+            let (mark, id) = (self.mark(), self.new_loop(header, range));
             round(self, Binding::Index(id, range.first, range.step));
             if self.is_pointwise(mark) && self.defines_whole(mark, id) {
                 return self.close_loop(mark, id, &previous, span);
@@ -108,7 +108,7 @@ impl<'a> Expander<'a> {
         let round = |this: &mut Self, index| {
             this.with_index(header, index, |this| this.comprehension(inner, element, span))
         };
-        let (mark, id) = (self.mark(), self.flat.loops.push(Loop { rounds: range.count }));
+        let (mark, id) = (self.mark(), self.new_loop(header, range));
         let value = round(self, Binding::Index(id, range.first, range.step));
         if let Some(value) = self.flat.constant(value).cloned() {
             let size =
@@ -140,6 +140,11 @@ impl<'a> Expander<'a> {
             ));
         }
         self.apply(Kind::Array, items, span)
+    }
+
+    fn new_loop(&mut self, header: &Rounds, range: Range) -> RoundsId {
+        let index = header.index.as_ref().map(|name| name.text.as_str().into());
+        self.flat.loops.push(Loop { index, rounds: range.count })
     }
 
     fn with_index<T>(
@@ -270,6 +275,9 @@ impl<'a> Expander<'a> {
     /// Forgets a trial round. Its variables stay, with no equation and no reader.
     fn roll_back(&mut self, mark: Mark) {
         self.flat.nodes.truncate(mark.nodes);
+        self.flat
+            .tables
+            .truncate(self.flat.tables.partition_point(|table| table.0.index() < mark.nodes));
         self.flat.equations.truncate(mark.equations);
         self.flat.constraints.truncate(mark.constraints);
         let found = self.diagnostics.split_off(mark.diagnostics);

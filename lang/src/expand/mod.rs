@@ -90,6 +90,7 @@ impl<'a> Expander<'a> {
             enums: Default::default(),
             strings: vec![],
             timed: false,
+            tables: vec![],
         };
         let mut expander = Expander {
             program,

@@ -35,6 +35,8 @@ pub struct Kernel {
     pub instances: IdVec<InstanceId, Instance>,
     pub enums: IdVec<EnumId, Enumeration>,
     pub strings: Vec<String>,
+    /// What the source calls the constant arrays that have these elements.
+    pub table_names: rustc_hash::FxHashMap<Arc<[u64]>, Arc<str>>,
     /// Whether the root clock ticks every ε.
     pub timed: bool,
 }

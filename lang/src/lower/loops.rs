@@ -29,6 +29,8 @@ impl Lowering<'_> {
     /// Starts a loop, and gives its index.
     pub(super) fn open_loop(&mut self, source: Option<RoundsId>, rounds: u32) -> Operand {
         let index = self.round_input(self.open_loops.len(), Scalar::Integer, &[]);
+        let name = source.and_then(|source| self.flat.loops[source].index.clone());
+        self.kernel.signals[index].name = name.or(Some("i".into()));
         let (body, carried, vars, unfinished) = Default::default();
         self.open_loops.push(OpenLoop { source, rounds, index, body, carried, vars, unfinished });
         Operand::Signal(index)
@@ -201,6 +203,10 @@ impl Lowering<'_> {
             result,
             reads,
         });
-        self.apply(Op::Loop(id), operands, ty, &dims)
+        let is_constant = operands.is_empty();
+        let result = self.apply(Op::Loop(id), operands, ty, &dims);
+        // A mere counter of the rounds has whatever clock it is read on.
+        result.signal().inspect(|&id| self.kernel.signals[id].elastic |= is_constant);
+        result
     }
 }

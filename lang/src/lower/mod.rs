@@ -18,6 +18,7 @@ use crate::flat::{self, Flat, Kind, NodeId, Role, VarId};
 use crate::infer::Types;
 use crate::kernel::{Def, Kernel, Layout, Operand, Origin, Port, Rule, SignalId};
 use crate::syntax::ast::Temporal;
+use crate::value::Value;
 use crate::{Diagnostic, Id, IdVec, Type};
 
 pub fn lower(flat: &Flat, types: &Types, diagnostics: &mut Vec<Diagnostic>) -> Kernel {
@@ -47,6 +48,7 @@ pub fn lower(flat: &Flat, types: &Types, diagnostics: &mut Vec<Diagnostic>) -> K
         context: SignalId(0),
     };
     lowering.program();
+    lowering.name_tables();
     let mut seen = rustc_hash::FxHashSet::default();
     diagnostics
         .extend(lowering.diagnostics.into_iter().filter(|d| seen.insert((d.code, d.span()))));
@@ -109,7 +111,9 @@ impl Lowering<'_> {
     fn program(&mut self) {
         let flat = self.flat;
         let order = self.dependency_order();
-        let ports: Vec<Option<Layout>> = flat.vars.ids().map(|var| self.allocate(var)).collect();
+        let used = self.used_vars();
+        let allocate = |var: VarId| used[var.index()].then(|| self.allocate(var)).flatten();
+        let ports: Vec<Option<Layout>> = flat.vars.ids().map(allocate).collect();
         for var in order {
             if self.vars[var].is_some() && self.is_within_limits() {
                 self.define(var);
@@ -132,6 +136,36 @@ impl Lowering<'_> {
         let inputs = flat.inputs.iter().filter_map(|&var| port(var)).collect();
         let outputs = flat.outputs.iter().filter_map(|&var| port(var)).collect();
         (self.kernel.inputs, self.kernel.outputs, self.kernel.locals) = (inputs, outputs, locals);
+    }
+
+    fn name_tables(&mut self) {
+        let mut seen = rustc_hash::FxHashSet::default();
+        for (node, name) in &self.flat.tables {
+            if let Kind::Const(value @ Value::Array(items)) = &self.flat.nodes[*node].kind
+                && !self.flat.timed
+                && seen.insert(items.as_ptr())
+                && let Val::Leaf(Operand::Constant(table)) =
+                    self.constant(value, &self.node_type(*node))
+            {
+                self.kernel.table_names.entry(table.data().into()).or_insert(name.clone());
+            }
+        }
+    }
+
+    /// The variables that are defined, read, or part of the interface.
+    fn used_vars(&self) -> BitVec {
+        let flat = self.flat;
+        let mut used: BitVec = flat
+            .vars
+            .iter()
+            .map(|(var, info)| info.role != Role::Plain || !self.equations[var].is_empty())
+            .collect();
+        let read = flat.nodes.values().filter_map(|node| match &node.kind {
+            Kind::Var(var) | Kind::Previous(var) => Some(var),
+            _ => None,
+        });
+        read.chain(&flat.outputs).for_each(|var| used.set(var.index(), true));
+        used
     }
 
     /// The variables, each after those that it reads unless they form a cycle. Two expressions

@@ -105,8 +105,9 @@ static uint64_t parse(const column *of, const char *text)
     char *end = NULL;
     bool fits = false;
     if (of->kind == AS_EVENT || of->kind == AS_BOOLEAN) {
-        value.truth = !strcmp(text, "true") || !strcmp(text, "1");
-        fits = value.truth || (of->kind == AS_BOOLEAN && (!strcmp(text, "false") || !strcmp(text, "0")));
+        value.truth = !strcmp(text, "true") || !strcmp(text, "t") || !strcmp(text, "1");
+        const bool is_false = !strcmp(text, "false") || !strcmp(text, "f") || !strcmp(text, "0");
+        fits = value.truth || (of->kind == AS_BOOLEAN && is_false);
     } else if (of->kind == AS_REAL) {
         value.real = strtod(text, &end);
         fits = !*end;

@@ -80,8 +80,8 @@ impl Writer<'_> {
     pub(super) fn place(&mut self, place: &Place) -> String {
         let mut text = self.variable(place.var);
         let (path, index) = (self.names.vars[&place.var].path.clone(), place.index.as_deref());
-        if let (Some(index), true) = (index, path.is_empty()) {
-            return format!("{text}[{}]", self.expr(index));
+        if path.is_empty() {
+            return index.map_or(text.clone(), |index| format!("{text}[{}]", self.expr(index)));
         }
         let whole = self.input.program.vars[place.var].len();
         let mut stride = whole;

@@ -321,6 +321,7 @@ impl Names {
                 }
                 (None, Home::State) => "memory".to_owned(),
                 (None, Home::Constant) => "table".to_owned(),
+                _ if !var.dims.is_empty() => "array".to_owned(),
                 _ if var.holds_fault => "fault".to_owned(),
                 _ => if var.ty == Scalar::Boolean { "test" } else { "value" }.to_owned(),
             };

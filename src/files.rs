@@ -1,4 +1,4 @@
-//! Opens, reads and writes files.
+//! Reads sources and their modules, and writes files whole.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -6,43 +6,17 @@ use std::path::{Path, PathBuf};
 
 use epsig_lang::{Loader, limits};
 
-use super::Failure;
-use super::interrupt::Interruptible;
-use crate::trace::{Lines, decode};
-
-pub fn cannot(verb: &str, path: &Path, error: &io::Error) -> Failure {
-    Failure::Usage(format!("cannot {verb} {}: {error}", path.display()))
-}
-
-pub fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
-pub fn name(path: &Path) -> String {
-    if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() }
-}
-
-/// The stream, and whether reading it may have to wait.
-fn open(path: &Path) -> io::Result<(Box<dyn Read + Send>, bool)> {
-    if is_standard(path) {
-        return Ok((Box::new(io::stdin()), true));
-    }
-    let file = File::open(path)?;
-    let may_wait = !file.metadata()?.is_file();
-    Ok((Box::new(file), may_wait))
-}
-
-pub fn lines(path: &Path) -> Result<Lines, Failure> {
-    let (source, may_wait) = open(path).map_err(|error| cannot("read", path, &error))?;
-    let source = if may_wait { Box::new(Interruptible::new(source)) } else { source };
-    Ok(Lines::new(&name(path), source, may_wait))
-}
+use crate::trace::decode;
 
 /// Reads no more than it takes for the parser to see that a source is too large.
-pub fn read_source(path: &Path) -> io::Result<String> {
+pub fn read_text(source: impl Read) -> io::Result<String> {
     let mut bytes = vec![];
-    open(path)?.0.take(4 * limits::SOURCE_BYTES as u64).read_to_end(&mut bytes)?;
+    source.take(4 * limits::SOURCE_BYTES as u64).read_to_end(&mut bytes)?;
     Ok(decode(&bytes))
+}
+
+pub fn read_source(path: &Path) -> io::Result<String> {
+    read_text(File::open(path)?)
 }
 
 /// Writes beside the file and then renames, so that it is never seen half written.
@@ -68,6 +42,6 @@ impl Loader for Folders<'_> {
         let mut paths = folders.flat_map(|folder| {
             ["sig", "SIG"].map(|extension| folder.join(format!("{module}.{extension}")))
         });
-        paths.find_map(|path| Some((name(&path), read_source(&path).ok()?)))
+        paths.find_map(|path| Some((path.display().to_string(), read_source(&path).ok()?)))
     }
 }

@@ -1,0 +1,127 @@
+//! Properties of timed runs: agreement with the instant-by-instant rule, and independence.
+
+use epsig::{Compiler, Engine, Program, Settings, Solver};
+use fastrand::Rng;
+
+use crate::support::{Folder, OnFailure, Trace, rounds};
+
+/// Three states, with linear flows that switch on comparisons and on samples, and with resets.
+fn piecewise_linear(rng: &mut Rng) -> String {
+    let mut number = |size: f64| format!("({:.3})", size * (2.0 * rng.f64() - 1.0));
+    let mut equations = vec![];
+    for (k, (own, next, other)) in
+        [("a", "b", "c"), ("b", "c", "a"), ("c", "a", "b")].into_iter().enumerate()
+    {
+        let linear =
+            format!("{} * {own} + {} * {next} + {}", number(1.0), number(2.0), number(1.0));
+        let switched = match k {
+            0 => format!(
+                "(if {own} + {} * {other} > {} then {} else {})",
+                number(1.0),
+                number(0.5),
+                number(2.0),
+                number(2.0)
+            ),
+            1 => format!("hold({} * {other} when period(0.3), 0.0)", number(2.0)),
+            _ => format!("abs({next} - {})", number(0.5)),
+        };
+        let level = number(0.6);
+        // The reset goes a standard distance below its guard, so no contact can form.
+        let reset = format!("{level} - 0.4 - 0.2 * abs(last({other})) when up({own} - {level})");
+        equations
+            .push(format!("der {own} := {linear} + {switched} init {} reset {reset}", number(0.5)));
+    }
+    format!("process P = ( ! real a, b, c; ) (| {} |);", equations.join("\n | "))
+}
+
+/// The states on a grid, and whether the finite-step fallback took over.
+fn samples(program: &Program, solver: Solver, step: Option<f64>) -> (Vec<f64>, bool) {
+    let mut settings = Settings::until(1.9);
+    (settings.sample, settings.events, settings.solver, settings.step) =
+        (Some(0.475), false, solver, step);
+    let mut values = vec![];
+    let notes = program.simulate(&settings, &[], |_, row| {
+        values.extend(["a", "b", "c"].map(|name| row.real(name).unwrap()))
+    });
+    (values, notes.unwrap().iter().any(|note| note.code == "W0801"))
+}
+
+#[test]
+fn solvers_agree_with_euler_as_its_step_shrinks() {
+    let distance =
+        |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+    for seed in 0..rounds(25) {
+        let source = piecewise_linear(&mut Rng::with_seed(seed));
+        let _context = OnFailure(format!("seed {seed}:\n{source}"));
+        let [native, interpreted] = [Engine::Native, Engine::Interpreter]
+            .map(|engine| Compiler::new().engine(engine).compile("random.sig", &source).unwrap());
+        let (exact, fell_back) = samples(&native, Solver::Auto, None);
+        assert!(!fell_back);
+        assert_eq!(exact, samples(&interpreted, Solver::Auto, None).0);
+        assert!(distance(&exact, &samples(&native, Solver::Bdf, None).0) < 2e-3);
+        let errors = [1e-3, 1e-4, 1e-5, 1e-6]
+            .into_iter()
+            .map(|step| (step, distance(&exact, &samples(&native, Solver::Euler, Some(step)).0)));
+        // The error is of first order in the step, once that is short enough to keep events in order.
+        let mut seen = vec![];
+        assert!(
+            errors
+                .inspect(|error| seen.push(*error))
+                .any(|(step, error)| step < 1e-3 && error < (500.0 * step).min(3e-3)),
+            "{seen:?}"
+        );
+    }
+}
+
+#[test]
+fn an_unrelated_oscillator_changes_no_bit() {
+    let plant = "der x := v init 1.0 | der v := -9.81 - 0.1 * v * abs(v) init 0.0 reset -0.7 * last(v) when down(x)";
+    let fast = "der p := 1000.0 * q init 1.0 | der q := -1000.0 * p init 0.0";
+    let run = |more: &str, declared: &str| {
+        let source = format!("process P = ( ! real x, v{declared}; ) (| {plant} {more} |);");
+        let trace =
+            Trace::new(&Folder::with(&source).run("main.sig --until 2 --no-events").success());
+        ["time", "x", "v"].map(|name| trace.column(name).join(" "))
+    };
+    let alone = run("", "");
+    assert_eq!(alone, run(&format!("| {fast}"), ", p, q"));
+    assert_eq!(alone, run(&format!("| {fast} | sum := x + p"), ", p, q, sum"));
+    // Here the two share an instant, though they are still separate islands.
+    assert_eq!(alone, run(&format!("| {fast} | seen := x + p when down(x)"), ", p, q, seen"));
+}
+
+#[test]
+fn the_grid_changes_no_bit() {
+    let source =
+        std::fs::read_to_string(crate::support::repository("examples/cradle.sig")).unwrap();
+    let last = |flags: &str| {
+        Folder::with(&source)
+            .run(&format!("main.sig --until 3 {flags}"))
+            .success()
+            .lines()
+            .last()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!(last("--sample 3"), last("--sample 0.007"));
+    assert_eq!(last("--sample 3"), last("--final"));
+}
+
+#[test]
+fn threads_change_neither_the_trace_nor_the_first_error() {
+    let folder = Folder::with(
+        "process Bank = ( ! [24]real x; ) (| array i to 23 of x[i] := One{real(i)}() end |)
+         where process One = { real K; } ( ! real x; )
+           (| der x := v init 2.0 | der v := (1.0 + K) * (1.0 - x * x) * v - x init 0.0
+            | der z := z * z init 1.0 / (30.0 - K / 4.0)
+            |) where real v, z; end;
+         end;",
+    );
+    let [one, four] =
+        [1, 4].map(|threads| folder.epsig(&format!("run main.sig --until 40 --threads {threads}")));
+    assert_eq!(one, four);
+    assert!(one.status == 3 && one.stderr.contains("`z` blows up at time 24.2"), "{}", one.stderr);
+    assert_eq!(Trace::new(&one.stdout).reals("time").last(), Some(&24.24));
+    let statistics = folder.epsig("run main.sig --until 20 --threads 2 --stats --final").stderr;
+    assert!(statistics.contains("parts: 48\nshapes: 2\n"), "{statistics}");
+}
