@@ -16,6 +16,7 @@ mod scheduler;
 mod step;
 mod time;
 mod trace;
+mod verify;
 
 pub use api::{Compiler, Error, Instance, Program, Settings, Signals, Value};
 pub use backend::Engine;

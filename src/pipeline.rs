@@ -1,16 +1,19 @@
 //! From text to a checked program.
 
 use epsig_clock_calculus::{Options, Reading, Solved};
-use epsig_lang::kernel::{Kernel, Port};
+use epsig_lang::kernel::{Def, Kernel, Port, Timed};
 use epsig_lang::{Code, Diagnostic, Loader, Selection, Sources, closest, list};
 
 use crate::report::{Message, Renderer};
+use crate::verify::unproved_claims;
 
 /// A program whose types, clocks and circuits are in order.
 pub struct Checked {
     pub sources: Sources,
     pub kernel: Kernel,
     pub solved: Solved,
+    /// Whether some of its constraints hold only in the states that it reaches.
+    has_claims: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -25,14 +28,54 @@ pub struct Request<'a> {
 pub fn check(name: &str, text: &str, request: Request) -> (Option<Checked>, Vec<Message>) {
     let (mut sources, mut found) = (Sources::default(), vec![]);
     let file = sources.add(name, text);
-    let options = Options { flows: false, equations: request.equations };
+    let options = Options { equations: request.equations, ..Options::default() };
     let kernel =
         epsig_lang::to_kernel(&mut sources, file, request.selection, request.loader, &mut found);
-    let solved = kernel
-        .as_ref()
-        .and_then(|kernel| epsig_clock_calculus::solve(kernel, &sources, options, &mut found));
+    let solved = kernel.as_ref().and_then(|kernel| solve(kernel, &sources, options, &mut found));
     let messages = Renderer::new(&sources, request.colour).all(found);
-    (kernel.zip(solved).map(|(kernel, solved)| Checked { sources, kernel, solved }), messages)
+    let checked = kernel.zip(solved).map(|(kernel, (solved, has_claims))| Checked {
+        sources,
+        kernel,
+        solved,
+        has_claims,
+    });
+    (checked, messages)
+}
+
+/// The constraints that do not hold in every state get a second chance with the verifier.
+fn solve(
+    kernel: &Kernel,
+    sources: &Sources,
+    options: Options,
+    found: &mut Vec<Diagnostic>,
+) -> Option<(Solved, bool)> {
+    let (mut first, mut second) = (vec![], vec![]);
+    let solved = epsig_clock_calculus::solve(kernel, sources, options, &mut first);
+    let has_memory = || {
+        kernel
+            .signals
+            .values()
+            .any(|signal| matches!(signal.def, Def::Delay { .. } | Def::Timed(Timed::Hold(..))))
+    };
+    if solved.is_none()
+        && first.iter().all(|error| error.code == Code::NotSynchronous)
+        && has_memory()
+        && let Some(mut solved) = epsig_clock_calculus::solve(
+            kernel,
+            sources,
+            Options { claims: true, ..options },
+            &mut second,
+        )
+    {
+        let broken: Vec<Diagnostic> =
+            unproved_claims(kernel, &solved).map(|k| solved.limits[k].broken.clone()).collect();
+        solved.limits.retain(|limit| !limit.is_claim);
+        let is_proved = broken.is_empty();
+        found.extend(if is_proved { second } else { broken });
+        return is_proved.then_some((solved, true));
+    }
+    found.extend(first);
+    solved.map(|solved| (solved, false))
 }
 
 impl Checked {
@@ -55,11 +98,13 @@ impl Checked {
         let solved = epsig_clock_calculus::solve(
             &self.kernel,
             &self.sources,
-            Options { flows: true, equations: false },
+            Options { flows: true, equations: false, claims: self.has_claims },
             &mut found,
         );
         found.retain(Diagnostic::is_error);
-        solved.map(Some).ok_or(found)
+        let mut solved = solved.ok_or(found)?;
+        solved.limits.retain(|limit| !limit.is_claim);
+        Ok(Some(solved))
     }
 
     /// The ports with these names, or the outputs if there are none.
@@ -73,7 +118,7 @@ impl Checked {
                 .ok_or_else(|| {
                     let unknown = Diagnostic::new(
                         Code::UnknownName,
-                        format!("there is no signal `{name}` to show"),
+                        format!("the program has no signal `{name}`"),
                     )
                     .signals([name]);
                     match closest(name, all().map(|port| &*port.name)) {

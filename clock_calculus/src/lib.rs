@@ -9,6 +9,7 @@ mod classes;
 mod decision;
 mod dense;
 mod diagram;
+pub mod dynamics;
 mod eliminate;
 mod equations;
 mod explain;
@@ -44,6 +45,8 @@ pub struct Options {
     pub flows: bool,
     /// Also writes out the F3 system, raw and solved.
     pub equations: bool,
+    /// Makes claims of the constraints that restrict values, instead of rejecting them.
+    pub claims: bool,
 }
 
 /// Solves the clocks of `kernel` and orders its equations. Gives `None` if it reported an error.

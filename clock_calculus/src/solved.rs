@@ -64,6 +64,8 @@ pub struct Limit {
     pub text: String,
     /// What to report when it is broken.
     pub broken: Diagnostic,
+    /// Whether it is for the program to keep, in every state that it reaches, and so to be proved.
+    pub is_claim: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -53,7 +53,7 @@ pub fn build(
     facts: &Facts,
     choices: &Choices,
     inputs: Vec<Reading>,
-    residuals: &[Residual],
+    residuals: Vec<(Residual, Option<Diagnostic>)>,
     found: &mut Vec<Diagnostic>,
 ) -> Solved {
     let (kernel, classes) = (system.kernel, system.classes);
@@ -63,12 +63,18 @@ pub fn build(
         let class = classes.of[port.layout.first()];
         if system.taken[class].is_some() || classes.all[class].input != Some(k) {
             let (text, broken) = explainer.given(system, k);
-            limits.push(Limit { requirement: Requirement::Given(k), text, broken });
+            limits.push(Limit {
+                requirement: Requirement::Given(k),
+                text,
+                broken,
+                is_claim: false,
+            });
         }
     }
-    for residual in residuals {
-        let (text, broken) = explainer.limit(system, *residual);
-        limits.push(Limit { requirement: table.requirement(system, residual.cause), text, broken });
+    for (residual, claim) in residuals {
+        let (text, broken) = explainer.limit(system, residual);
+        let (requirement, is_claim) = (table.requirement(system, residual.cause), claim.is_some());
+        limits.push(Limit { requirement, text, broken: claim.unwrap_or(broken), is_claim });
     }
     let clock_of: IdVec<_, _> = classes.of.values().map(|&class| table.of_class[class]).collect();
     for (id, ways) in table.ways.ids().zip(table.ways.values_mut()) {

@@ -19,6 +19,9 @@ use crate::{dense, equations, tree};
 /// Explaining takes time in proportion to the program, so only this many errors of a kind are.
 pub const MOST_ERRORS: usize = 20;
 
+/// Each claim is a search of its own.
+const MOST_CLAIMS: usize = 256;
+
 pub fn decide(
     mut system: System,
     sources: &Sources,
@@ -32,7 +35,8 @@ pub fn decide(
     let mut limits = residuals(system);
     let facts = Facts::new(assumed.iter().copied(), system.diagrams);
     limits.retain(|limit| !follows(system, &facts, limit.holds, NEARBY));
-    let buckets = meet(system, &explainer, &assumed, &mut limits, found)?;
+    let mut claims = vec![];
+    let buckets = meet(system, &explainer, &assumed, &mut limits, &mut claims, found)?;
     let choices = choose(system, &explainer, &limits, &buckets, found);
     no_error(found)?;
 
@@ -48,7 +52,8 @@ pub fn decide(
     dense::check(system, &explainer, found);
     no_error(found)?;
 
-    let mut solved = tree::build(system, &explainer, &facts, &choices, readings, &limits, found);
+    let limits = limits.into_iter().map(|limit| (limit, None)).chain(claims).collect();
+    let mut solved = tree::build(system, &explainer, &facts, &choices, readings, limits, found);
     no_error(found)?;
     if system.options.equations {
         solved.equations = equations::write(system, &solved, sources);
@@ -67,12 +72,14 @@ fn meet(
     explainer: &Explainer,
     assumed: &[Bdd],
     limits: &mut Vec<Residual>,
+    claims: &mut Vec<(Residual, Option<Diagnostic>)>,
     found: &mut Vec<Diagnostic>,
 ) -> Option<Vec<Bucket>> {
     if limits.is_empty() {
         return Some(vec![]);
     }
     let causality = Causality::new(system);
+    let most = if system.options.claims { MOST_CLAIMS } else { 0 };
     loop {
         let all: Vec<Bdd> = limits.iter().map(|limit| limit.holds).collect();
         let mut suspects = match eliminate(system, &causality, &all) {
@@ -89,11 +96,13 @@ fn meet(
             (0..all.len()).filter(|k| culprits.binary_search(k).is_err()).map(|k| all[k]);
         let facts = Facts::new(innocent.chain(assumed.iter().copied()), system.diagrams);
         let mut guilty = culprits.iter().filter(|&&k| !follows(system, &facts, all[k], usize::MAX));
-        let guilty: Vec<Residual> = guilty.by_ref().take(MOST_ERRORS).map(|&k| limits[k]).collect();
-        if !guilty.is_empty() || system.diagrams.overflowed() {
-            found.extend(
-                guilty.iter().map(|&limit| explainer.restricts_values(system, &facts, limit)),
-            );
+        let guilty: Vec<Residual> =
+            guilty.by_ref().take(MOST_ERRORS.max(most + 1)).map(|&k| limits[k]).collect();
+        let explain =
+            |&limit: &Residual| (limit, Some(explainer.restricts_values(system, &facts, limit)));
+        claims.extend(guilty.iter().map(explain));
+        if claims.len() > most || system.diagrams.overflowed() {
+            found.extend(claims.drain(..).filter_map(|claim| claim.1));
             return None;
         }
         culprits.iter().rev().for_each(|&k| _ = limits.remove(k));

@@ -1,7 +1,7 @@
 //! Clocks and instants in the user's words.
 
 use epsig_lang::Scalar;
-use epsig_lang::kernel::{Def, SignalId, Timed};
+use epsig_lang::kernel::{Def, Op, SignalId, Timed};
 
 use crate::diagram::Bdd;
 use crate::explain::Explainer;
@@ -60,11 +60,24 @@ impl Explainer<'_> {
                 continue;
             } else if !is_value || system.diagrams.and(cube, system.clock(id)) != Bdd::FALSE {
                 said.retain(|(other, _)| *other != id);
-                said.push((id, format!("`{}` is {state}", self.name(id))));
+                said.push((id, format!("`{}` is {state}", self.name(self.named(id)))));
             }
         }
         let parts = conjunction(said.into_iter().map(|(_, text)| text).collect());
         parts.map_or("every instant".to_owned(), |parts| format!("an instant where {parts}"))
+    }
+
+    /// The signal that gives an expression its name, if one does.
+    fn named(&self, id: SignalId) -> SignalId {
+        let signals = &self.kernel.signals;
+        let copy_of = |id: &SignalId| {
+            let copies = |other: &SignalId| matches!(&signals[*other].def, Def::Apply(Op::Copy | Op::Within(..), x) if x[0].signal() == Some(*id));
+            signals.ids().find(copies).filter(|_| signals[*id].name.is_none())
+        };
+        std::iter::successors(Some(id), copy_of)
+            .take(3)
+            .find(|&id| signals[id].name.is_some())
+            .unwrap_or(id)
     }
 
     /// Why `side` has its clock, given the signal whose equation sets that clock.

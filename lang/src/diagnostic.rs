@@ -75,6 +75,10 @@ codes! {
     EndlessCascade "E0801" "zeno",
     FiniteStep "W0801" "zeno",
     LimitFlow "N0801" "zeno",
+    PropertyFalse "E0901" "property",
+    Deadlock "E0902" "property",
+    NoController "E0903" "property",
+    Undecided "E0904" "property",
     Limit "E1001" "limit",
 }
 

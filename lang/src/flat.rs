@@ -26,6 +26,8 @@ pub struct Flat<'a> {
     pub enums: Enums,
     pub strings: Vec<String>,
     pub timed: bool,
+    /// Whether arrays are split into their elements.
+    pub scalar: bool,
     /// The nodes that are constant arrays with a name.
     pub tables: Vec<(NodeId, Arc<str>)>,
 }

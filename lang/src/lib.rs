@@ -31,6 +31,8 @@ pub struct Selection {
     pub process: Option<String>,
     /// Parameter names, each with the source text of its value.
     pub parameters: Vec<(String, String)>,
+    /// Writes out every loop, array and long delay, as is done anyway for a timed program.
+    pub scalar: bool,
 }
 
 /// Rewrites the main process of `file` into the kernel. Gives `None` if it reported an error.
@@ -46,7 +48,7 @@ pub fn to_kernel(
     if failed(diagnostics) {
         return None;
     }
-    let flat = expand::expand(&program, sources, diagnostics)?;
+    let flat = expand::expand(&program, sources, selection.scalar, diagnostics)?;
     let types = infer::infer(&flat, diagnostics);
     if failed(diagnostics) {
         return None;

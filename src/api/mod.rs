@@ -171,7 +171,7 @@ impl Program {
     }
 
     fn faults(&self) -> Faults<'_> {
-        let Checked { kernel, solved, sources } = &self.0.checked;
+        let Checked { kernel, solved, sources, .. } = &self.0.checked;
         Faults { kernel, solved, sources }
     }
 

@@ -62,6 +62,16 @@ pub enum Command {
         #[command(flatten)]
         program: Program,
     },
+    /// Prove relations, ranges and other properties in every reachable state
+    #[command(
+        after_help = "Example:\n  epsig verify level_crossing.sig --always safe --counterexample inputs.csv"
+    )]
+    Verify(Verify),
+    /// Write the most permissive controller that keeps a program safe
+    #[command(
+        after_help = "Example:\n  epsig synthesize tanks.sig --controllable fill_a,fill_b --always safe --out safe_tanks.sig"
+    )]
+    Synthesize(Synthesize),
     /// Explain a diagnostic, with an example and its repair
     #[command(after_help = "Example:\n  epsig explain E0301")]
     Explain {
@@ -73,6 +83,50 @@ pub enum Command {
         after_help = "Example:\n  epsig completions bash > ~/.local/share/bash-completion/completions/epsig"
     )]
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Verify {
+    #[command(flatten)]
+    pub properties: Properties,
+    /// This boolean or event is true at some instant, for some inputs
+    #[arg(long, value_name = "B", value_delimiter = ',')]
+    pub reachable: Vec<String>,
+    /// Write the inputs of the shortest counterexample, for `run --input`
+    #[arg(long, value_name = "FILE")]
+    pub counterexample: Option<PathBuf>,
+    #[command(flatten)]
+    pub program: Program,
+}
+
+#[derive(Args)]
+pub struct Synthesize {
+    /// The boolean and event inputs that become requests; the first has priority
+    #[arg(long, value_name = "A,B", value_delimiter = ',', required = true)]
+    pub controllable: Vec<String>,
+    /// The .sig file to write
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub properties: Properties,
+    #[command(flatten)]
+    pub program: Program,
+}
+
+#[derive(Args)]
+pub struct Properties {
+    /// This boolean is true whenever it is present
+    #[arg(long, value_name = "B", value_delimiter = ',')]
+    pub always: Vec<String>,
+    /// This event is never present, or this boolean never true
+    #[arg(long, value_name = "E", value_delimiter = ',')]
+    pub never: Vec<String>,
+    /// Allow this many times the usual work
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    pub effort: u64,
+    /// A shared library that defines external models, to replay counterexamples with
+    #[arg(long, value_name = "LIBRARY")]
+    pub link: Vec<PathBuf>,
 }
 
 #[derive(Args)]

@@ -7,6 +7,7 @@ mod outputs;
 mod run;
 mod session;
 mod streams;
+mod verify;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -18,15 +19,17 @@ use epsig_clock_calculus::Printer;
 use crate::backend::c;
 use crate::step;
 use args::{Cli, Command, Program};
-use session::Session;
+use session::{Form, Session};
 
 /// How a command fails. What there was to say about the program has been said.
 enum Failure {
     Rejected,
     /// Wrong usage, or a file that cannot be read or written.
     Usage(String),
-    BadTrace,
+    /// Wrong usage or a bad trace, which a diagnostic has described.
+    Misused,
     Stopped,
+    Undecided,
     Interrupted,
 }
 
@@ -38,7 +41,7 @@ pub fn main() -> ExitCode {
             let check = |file: &std::path::PathBuf| {
                 status(
                     Session::new(&reading)
-                        .load(file, false)
+                        .load(file, Form::default())
                         .and_then(|checked| print(&(checked.summary() + "\n"))),
                 )
             };
@@ -47,17 +50,20 @@ pub fn main() -> ExitCode {
         Command::Run(options) => run::run(&options),
         Command::Build { program, out, main } => build(&program, &out, main),
         Command::Clocks { program, equations } => Session::new(&program.reading)
-            .load(&program.file, equations)
+            .load(&program.file, Form { equations, ..Form::default() })
             .and_then(|checked| match equations {
                 true => print(&checked.solved.equations),
                 false => {
                     print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree())
                 }
             }),
-        Command::Graph { program } => (Session::new(&program.reading).load(&program.file, false))
-            .and_then(|checked| {
-                print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).graph())
-            }),
+        Command::Graph { program } => (Session::new(&program.reading)
+            .load(&program.file, Form::default()))
+        .and_then(|checked| {
+            print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).graph())
+        }),
+        Command::Verify(options) => verify::verify(&options),
+        Command::Synthesize(options) => verify::synthesize(&options),
         Command::Explain { code } => explain::explain(&code).and_then(|text| print(&text)),
         Command::Completions { shell } => {
             let mut script = vec![];
@@ -76,8 +82,9 @@ fn status(outcome: Outcome) -> u8 {
             say(&format!("error: {message}\n"));
             2
         }
-        Err(Failure::BadTrace) => 2,
+        Err(Failure::Misused) => 2,
         Err(Failure::Stopped) => 3,
+        Err(Failure::Undecided) => 4,
         Err(Failure::Interrupted) => 130,
     }
 }
@@ -99,7 +106,7 @@ fn print(text: &str) -> Outcome {
 
 fn build(program: &Program, out: &Path, main: bool) -> Outcome {
     let session = Session::new(&program.reading);
-    let checked = session.load(&program.file, false)?;
+    let checked = session.load(&program.file, Form::default())?;
     let (kernel, sources) = (&checked.kernel, &checked.sources);
     if kernel.timed {
         let error = epsig_lang::Diagnostic::new(

@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::{EngineName, Run};
 use super::outputs::{self, Outputs};
-use super::session::Session;
+use super::session::{Form, Session};
 use super::{Failure, Outcome, interrupt, say, streams};
 use crate::backend::{Engine, Externals, Machine};
 use crate::pipeline::Checked;
@@ -42,14 +42,11 @@ pub fn run(options: &Run) -> Outcome {
     let started = Instant::now();
     check_paths(options)?;
     let session = Session::new(&options.program.reading);
-    let checked = session.load(&options.program.file, false)?;
+    let checked = session.load(&options.program.file, Form::default())?;
     check_flags(options, &checked)?;
-    let shown = checked.shown(&options.show).map_err(|error| {
-        session.report(&checked.sources, vec![error]);
-        Failure::BadTrace
-    })?;
-    let libraries = Externals::open(&options.link)
-        .map_err(|error| Failure::Usage(format!("cannot load a library: {error}")))?;
+    let shown =
+        checked.shown(&options.show).map_err(|error| session.misuse(&checked.sources, error))?;
+    let libraries = streams::libraries(&options.link)?;
     let externals = Externals::link(&checked.kernel, &libraries)
         .map_err(|errors| session.reject(&checked.sources, errors))?;
     let mut runner = Runner {
@@ -89,18 +86,8 @@ fn check_paths(options: &Run) -> Outcome {
         options.output.iter().enumerate().filter(|(_, path)| !streams::is_standard(path))
     {
         outputs::format(path)?;
-        let is_same = |other: &Path| {
-            other == path
-                || other
-                    .canonicalize()
-                    .is_ok_and(|other| path.canonicalize().is_ok_and(|path| path == other))
-        };
-        if read.iter().copied().chain(options.output[..k].iter().map(|path| &**path)).any(is_same) {
-            return usage(format!(
-                "`--output {}` would overwrite a file that this run already uses",
-                path.display()
-            ));
-        }
+        let mut others = read.iter().copied().chain(options.output[..k].iter().map(|path| &**path));
+        others.try_for_each(|other| streams::refuse_overwriting(Some(path), other))?;
     }
     Ok(())
 }
@@ -150,7 +137,7 @@ impl Runner<'_> {
             streams::lines(path)?,
             Wanted { table: inputs, harmless: &harmless, reacts_to_nothing },
         );
-        let mut reader = reader.map_err(|error| self.session.unread(error, Failure::BadTrace))?;
+        let mut reader = reader.map_err(|error| self.session.unread(error, Failure::Misused))?;
         reader.warnings.drain(..).for_each(|warning| self.session.complain(warning));
         Ok(reader)
     }
@@ -179,7 +166,7 @@ impl Runner<'_> {
     }
 
     fn discrete(&mut self, shown: &[&Port], externals: Externals) -> Outcome {
-        let Checked { sources, kernel, solved } = self.checked;
+        let Checked { sources, kernel, solved, .. } = self.checked;
         let for_flows = self.options.flows.as_ref().map(|_| self.checked.for_flows()).transpose();
         let for_flows = for_flows.map_err(|errors| self.session.reject(sources, errors))?.flatten();
         let solved = for_flows.as_ref().unwrap_or(solved);
@@ -210,7 +197,7 @@ impl Runner<'_> {
     }
 
     fn timed(&mut self, shown: &[&Port], externals: &Externals) -> Outcome {
-        let Checked { sources, kernel, solved } = self.checked;
+        let Checked { sources, kernel, solved, .. } = self.checked;
         let settings = self.options.settings();
         let assembly =
             Assembly::new(self.checked, shown, externals, self.engine, settings.options.solver);

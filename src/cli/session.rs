@@ -17,6 +17,13 @@ pub struct Session<'a> {
     colour: bool,
 }
 
+/// What a command needs of a program besides the usual.
+#[derive(Clone, Copy, Default)]
+pub struct Form {
+    pub equations: bool,
+    pub scalar: bool,
+}
+
 impl<'a> Session<'a> {
     pub fn new(reading: &'a Reading) -> Session<'a> {
         let colour = std::io::stderr().is_terminal()
@@ -24,11 +31,12 @@ impl<'a> Session<'a> {
         Session { reading, colour }
     }
 
-    pub fn load(&self, path: &Path, equations: bool) -> Outcome<Checked> {
+    pub fn load(&self, path: &Path, Form { equations, scalar }: Form) -> Outcome<Checked> {
         let text = streams::read_source(path)?;
         let selection = Selection {
             process: self.reading.process.clone(),
             parameters: self.reading.set.clone(),
+            scalar,
         };
         let request = Request {
             selection: &selection,
@@ -45,6 +53,24 @@ impl<'a> Session<'a> {
             say("error: there are warnings, and `--deny-warnings` is set\n");
         }
         checked.filter(|_| !denied).ok_or(Failure::Rejected)
+    }
+
+    /// Checks a program that epsig has written, whose controller may close a circuit.
+    pub fn recheck(&self, path: &Path, text: &str) -> Outcome {
+        let request = Request {
+            selection: &Selection::default(),
+            loader: &Folders(&[]),
+            equations: false,
+            colour: self.colour,
+        };
+        let (checked, messages) = pipeline::check(&streams::name(path), text, request);
+        messages.iter().filter(|message| message.is_error()).for_each(|message| self.show(message));
+        checked.map(drop).ok_or(Failure::Rejected)
+    }
+
+    pub fn misuse(&self, sources: &Sources, error: Diagnostic) -> Failure {
+        self.report(sources, vec![error]);
+        Failure::Misused
     }
 
     pub fn is_for_people(&self) -> bool {

@@ -2,10 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use libloading::Library;
 
 use super::Failure;
 use super::interrupt::Interruptible;
+use crate::backend::Externals;
 use crate::files::{read_text, write_whole};
 use crate::trace::Lines;
 
@@ -43,6 +47,30 @@ pub fn read_source(path: &Path) -> Result<String, Failure> {
         .map_err(|error| cannot("read", path, &error))
 }
 
+pub fn libraries(paths: &[PathBuf]) -> Result<Vec<Arc<Library>>, Failure> {
+    Externals::open(paths)
+        .map_err(|error| Failure::Usage(format!("cannot load a library: {error}")))
+}
+
+pub fn refuse_overwriting(output: Option<&Path>, used: &Path) -> Result<(), Failure> {
+    let is_same = |path: &&Path| {
+        *path == used
+            || path
+                .canonicalize()
+                .is_ok_and(|path| used.canonicalize().is_ok_and(|used| used == path))
+    };
+    match output.filter(|path| !is_standard(path)).filter(is_same) {
+        Some(path) => Err(Failure::Usage(format!(
+            "writing {} would overwrite a file that this command already uses",
+            path.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    if is_standard(path) {
+        return super::print(&String::from_utf8_lossy(bytes));
+    }
     write_whole(path, bytes).map_err(|error| cannot("write", path, &error))
 }

@@ -155,7 +155,10 @@ impl Simulation {
         let searched = f64::from_bits(searched);
         let found = match has_hit {
             true if searched == self.now.time() => self.now.after(1),
-            true if searched * (1.0 + SIMULTANEOUS) >= scheduled.time() => scheduled.with_eps(0),
+            true if searched > scheduled.time() * (1.0 + SIMULTANEOUS) => Date::NEVER,
+            true if searched * (1.0 + SIMULTANEOUS) >= scheduled.time() => {
+                scheduled.with_eps(0).max(self.now.after(1))
+            }
             false if searched >= scheduled.time().min(until) => Date::NEVER,
             _ => Date::located(searched),
         };

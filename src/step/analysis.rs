@@ -59,6 +59,54 @@ impl<'a> Analysis<'a> {
         self.spoilt[id]
     }
 
+    /// Bounds on all that the memory of a delay ever holds, if they are narrower than its type.
+    pub fn range_of_delay(&self, id: SignalId) -> Option<(i64, i64)> {
+        let signal = &self.kernel.signals[id];
+        let Def::Delay { source, init, .. } = &signal.def else { return None };
+        let range = self
+            .range_of_elements(&Operand::Signal(*source), 0)
+            .filter(|_| signal.ty.is_integer())?;
+        let values = init.as_deref().unwrap_or(&[0]).iter().map(|&bits| i128::from(bits as i64));
+        let (low, high) = values.fold(range, |range, value| hull(range, (value, value)));
+        ((low, high) != whole(signal.ty)).then_some((low as i64, high as i64))
+    }
+
+    /// Follows copies, delays and the making of arrays, but not far.
+    fn range_of_elements(&self, operand: &Operand, depth: u32) -> Option<Range> {
+        const DEEPEST: u32 = 8;
+        let id = match operand {
+            Operand::Signal(id) => Some(*id).filter(|_| depth < DEEPEST)?,
+            Operand::Constant(constant) => {
+                return constant
+                    .data()
+                    .iter()
+                    .map(|&bits| ((bits as i64).into(), (bits as i64).into()))
+                    .reduce(hull);
+            }
+        };
+        let (signal, of) =
+            (&self.kernel.signals[id], |x: &Operand| self.range_of_elements(x, depth + 1));
+        match &signal.def {
+            _ if self.ranges[id].is_some_and(|range| range != whole(signal.ty)) => self.ranges[id],
+            Def::Apply(Op::Copy | Op::Index, x) | Def::Round(Op::Copy | Op::Index, x) => of(&x[0]),
+            Def::When(x, _) => of(x),
+            Def::Apply(Op::Pack, x) => x.iter().map(of).reduce(|a, b| Some(hull(a?, b?)))?,
+            Def::Apply(Op::Loop(each), _) | Def::Round(Op::Loop(each), _)
+                if let LoopResult::Collected(x) = &self.kernel.loops[*each].result =>
+            {
+                of(x)
+            }
+            Def::Delay { source, init, .. } => {
+                let values =
+                    init.as_deref().unwrap_or(&[0]).iter().map(|&bits| i128::from(bits as i64));
+                Some(values.fold(of(&Operand::Signal(*source))?, |range, value| {
+                    hull(range, (value, value))
+                }))
+            }
+            _ => None,
+        }
+    }
+
     fn range(&self, operand: &Operand) -> Range {
         match (operand.signal(), operand.bits()) {
             (_, Some(bits)) => ((bits as i64).into(), (bits as i64).into()),

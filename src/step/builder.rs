@@ -32,6 +32,7 @@ pub struct Builder<'a> {
     /// Whether a solver calls it, at states that may lie beyond a guard.
     pub solving: bool,
     pub slots: Slots,
+    pub shifts_windows: bool,
     pub scope: Scope,
 }
 
@@ -79,6 +80,7 @@ impl<'a> Builder<'a> {
             flowing: false,
             solving: false,
             slots: Slots::default(),
+            shifts_windows: false,
             scope: Scope::default(),
         }
     }

@@ -54,6 +54,11 @@ impl Builder<'_> {
             let values = self.state(id, "", signal.ty, &dims, init.clone().unwrap_or_default());
             let position = (*depth > 1)
                 .then(|| self.state(id, "_oldest", Scalar::Integer, &[], Arc::default()));
+            let var = &mut self.program.vars[values];
+            (var.delay, var.starts_anywhere) = (Some(id), init.is_none());
+            var.range = self.analysis.range_of_delay(id);
+            position
+                .inspect(|&var| self.program.vars[var].range = Some((0, i64::from(*depth) - 1)));
             self.memories.insert(id, Memory { values, position, slides: false });
         }
         self.memories[&id]
@@ -96,7 +101,8 @@ impl Builder<'_> {
         let is_free = !self.scope.early.contains(&shift)
             && ![id, shift].iter().any(|id| self.scope.fixed.contains(id));
         let is_alone = self.analysis.readers[id] == 1 && !self.scope.copied.contains(&id);
-        (is_window && is_free && is_alone && signals[id].dims[0] > LONGEST_SHIFT).then_some(shift)
+        let is_long = is_window && signals[id].dims[0] > LONGEST_SHIFT && !self.shifts_windows;
+        (is_long && is_free && is_alone).then_some(shift)
     }
 
     /// The value of a delay.

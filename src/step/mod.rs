@@ -62,6 +62,11 @@ pub struct Var {
     /// Zero where it is too short.
     pub init: Arc<[u64]>,
     pub holds_fault: bool,
+    /// For an input or a memory, bounds on an integer that are narrower than its type.
+    pub range: Option<(i64, i64)>,
+    /// The delay whose memory it is, and whether that has `init any`.
+    pub delay: Option<SignalId>,
+    pub starts_anywhere: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,6 +133,24 @@ pub fn discrete(kernel: &Kernel, solved: &Solved, shown: &[&Port]) -> (Program, 
     (builder.program, entry)
 }
 
+/// The same for the verifier, with no ring. A timed process also gives the memory that time changes.
+pub fn for_proofs(
+    kernel: &Kernel,
+    solved: &Solved,
+    shown: &[&Port],
+) -> (Program, RoutineId, Vec<VarId>) {
+    let mut builder = builder::Builder::new(kernel, solved);
+    builder.shifts_windows = true;
+    builder.declare_ports(shown);
+    let goals = builder.obligations(shown.len());
+    let (body, flowing) = match kernel.timed {
+        true => timed::abstracted(&mut builder, goals),
+        false => (builder.routine(false, goals), vec![]),
+    };
+    let entry = builder.program.finish(body);
+    (builder.program, entry, flowing)
+}
+
 impl Program {
     fn declare(
         &mut self,
@@ -145,6 +168,9 @@ impl Program {
             offset: 0,
             init: Arc::default(),
             holds_fault: false,
+            range: None,
+            delay: None,
+            starts_anywhere: false,
         };
         let size = &mut self.sizes[var.area() as usize];
         var.offset = std::mem::replace(size, *size + var.len());

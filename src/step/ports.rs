@@ -98,6 +98,8 @@ impl Program {
                     &dims,
                     storage,
                 );
+                self.vars[var].range =
+                    if let Type::Range(_, low, high) = *ty { Some((low, high)) } else { None };
                 leaves.push(Leaf { var, path: path.clone() });
             }
         }

@@ -17,7 +17,7 @@ use epsig_lang::Diagnostic;
 pub use flows::Flows;
 pub use lines::{Lines, decode};
 pub use reader::{Reader, Wanted};
-pub use text::{Aligned, Csv, JsonLines};
+pub use text::{Aligned, Buffer, Csv, JsonLines};
 
 #[derive(Clone, Debug, Default)]
 pub struct Table {

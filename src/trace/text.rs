@@ -1,12 +1,34 @@
 //! Traces as text: CSV, JSON lines, and a table for the terminal. Only whole rows are written.
 
+use std::cell::RefCell;
 use std::io::{self, Write};
+use std::rc::Rc;
 
 use super::cells::{print, print_integer, print_real, show};
 use super::{Kind, Sink, Stamp, Table};
 
 /// Rows are written out once they take this many bytes.
 const BUFFER: usize = 1 << 16;
+
+/// Keeps in memory what is written to any of its clones.
+#[derive(Clone, Default)]
+pub struct Buffer(Rc<RefCell<Vec<u8>>>);
+
+impl Buffer {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.0.borrow()).into_owned()
+    }
+}
+
+impl Write for Buffer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.borrow_mut().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 struct Buffered {
     table: Table,

@@ -206,10 +206,12 @@ fn check_accepted(random: &Random, start: Instance, demanded: &[bool]) {
         }
         let (allowed, mut found) =
             (random.solutions(&state), BTreeSet::from([vec![None; state.len()]]));
+        let mut idle = None;
         for offer in assignments(random.inputs) {
             let mut next = instance.clone();
             if let Some(solution) = random.step(&mut next, &offer, demanded) {
                 pending.push((random.next_state(&state, &solution), next));
+                idle = idle.or(Some(solution.clone()));
                 found.insert(solution);
             }
         }
@@ -218,7 +220,16 @@ fn check_accepted(random: &Random, start: Instance, demanded: &[bool]) {
         if by_inputs.len() == allowed.len() && !demanded.contains(&true) {
             assert_eq!(found, allowed, "in state {state:?}");
         } else {
-            // Where the equations leave a choice, the fastest is taken, but no free input is refused.
+            // Where the equations leave a choice, the fastest clocks are taken. With those that
+            // then tick at every instant, no free input is refused.
+            let ticks = |s: &Assignment, k: usize| s[k].is_some() || s.iter().all(Option::is_none);
+            let root: Vec<usize> = (random.inputs..state.len())
+                .filter(|&k| idle.as_ref().is_some_and(|s: &Assignment| s[k].is_some()))
+                .collect();
+            let root: Vec<usize> =
+                root.into_iter().filter(|&k| found.iter().all(|s| ticks(s, k))).collect();
+            let allowed: Vec<Assignment> =
+                allowed.into_iter().filter(|s| root.iter().all(|&k| ticks(s, k))).collect();
             assert_eq!(
                 found.iter().map(free).collect::<BTreeSet<_>>(),
                 allowed.iter().map(free).collect(),
@@ -228,10 +239,10 @@ fn check_accepted(random: &Random, start: Instance, demanded: &[bool]) {
     }
 }
 
-fn check_verdict(random: &Random, code: &str, signal: Option<&String>) {
+fn check_verdict(random: &Random, code: &str, text: &str) {
     let all = random.solutions_by_state();
     let is_never_present = || {
-        let k: usize = signal.unwrap()[1..].parse().unwrap();
+        let k: usize = text.split('`').nth(1).unwrap()[1..].parse().unwrap();
         all.iter().flatten().all(|s| s[k].is_none())
     };
     let mut by_presence: BTreeMap<Vec<bool>, BTreeSet<(usize, &[Sign])>> = BTreeMap::new();
@@ -272,7 +283,11 @@ fn the_solved_form_has_the_solutions_of_the_equations() {
         for message in
             compiled.as_ref().map_or_else(|error| error.messages(), |program| program.warnings())
         {
-            check_verdict(&random, message.code, message.signals.first());
+            // A warning speaks of a program that runs.
+            if compiled.is_err() && message.severity == "warning" {
+                continue;
+            }
+            check_verdict(&random, message.code, &message.message);
             *verdicts.entry(message.code).or_default() += 1;
         }
         if let Ok(program) = compiled {

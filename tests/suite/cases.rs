@@ -256,4 +256,4 @@ macro_rules! files {
     };
 }
 
-files!(kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators solvers sweeps);
+files!(proofs kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators solvers sweeps);

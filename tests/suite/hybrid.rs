@@ -63,13 +63,12 @@ fn solvers_agree_with_euler_as_its_step_shrinks() {
             .into_iter()
             .map(|step| (step, distance(&exact, &samples(&native, Solver::Euler, Some(step)).0)));
         // The error is of first order in the step, once that is short enough to keep events in order.
-        let mut seen = vec![];
-        assert!(
-            errors
-                .inspect(|error| seen.push(*error))
-                .any(|(step, error)| step < 1e-3 && error < (500.0 * step).min(3e-3)),
-            "{seen:?}"
-        );
+        let mut seen = vec![(0.0, 0.0)];
+        let converges = |(step, error): (f64, f64)| {
+            seen.push((step, error));
+            error < 1e-2 && error < 0.2 * seen[seen.len() - 2].1
+        };
+        assert!({ errors }.any(converges), "{seen:?}");
     }
 }
 

@@ -5,4 +5,5 @@ mod booleans;
 mod cases;
 mod hybrid;
 mod networks;
+mod proofs;
 mod support;

@@ -24,13 +24,15 @@ use scope::{Scope, ScopeId};
 pub fn expand<'a>(
     program: &'a Program,
     sources: &'a Sources,
+    scalar: bool,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Flat<'a>> {
-    let mut expander = Expander::run(program, sources, true);
+    let mut expander = Expander::run(program, sources, !scalar);
     // Each continuous state needs equations of its own, to be sorted into its island.
     if expander.flat.timed && !expander.flat.loops.is_empty() {
         expander = Expander::run(program, sources, false);
     }
+    expander.flat.scalar = scalar || expander.flat.timed;
     let Expander { flat, diagnostics: mut found, work, .. } = expander;
     let whole = work <= limits::EXPANDED_SIZE && !flat.instances.is_empty();
     if whole {
@@ -90,6 +92,7 @@ impl<'a> Expander<'a> {
             enums: Default::default(),
             strings: vec![],
             timed: false,
+            scalar: false,
             tables: vec![],
         };
         let mut expander = Expander {

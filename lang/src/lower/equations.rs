@@ -41,7 +41,7 @@ impl Lowering<'_> {
         self.is_within_limits().then_some(())?;
         self.origin = info.origin;
         let paths = self.equations[var].iter().map(|&k| self.flat.equations[k].path.len());
-        let split = if self.flat.timed { usize::MAX } else { paths.max().unwrap_or(0) };
+        let split = if self.flat.scalar { usize::MAX } else { paths.max().unwrap_or(0) };
         let ty = self.var_type(var);
         let val = self.signals_for(var, &ty, split, "");
         let signals: Vec<SignalId> = val.leaves().iter().filter_map(Operand::signal).collect();

@@ -130,7 +130,7 @@ impl Lowering<'_> {
         first: Operand,
         next: &mut dyn FnMut(&mut Self, Operand, &Operand) -> Operand,
     ) -> Operand {
-        if unrolled || self.flat.timed {
+        if unrolled || self.flat.scalar {
             return (0..len).fold(first, |so_far, i| next(self, so_far, &integer(i.into())));
         }
         let index = self.open_loop(None, len);

@@ -124,14 +124,14 @@ impl Lowering<'_> {
     }
 
     pub(super) fn delay(&mut self, source: SignalId, depth: u32, init: Data) -> SignalId {
-        let (ty, dims) = self.shape(&Operand::Signal(source));
+        let ((ty, dims), flat) = (self.shape(&Operand::Signal(source)), self.flat);
         let size = self.kernel.signals[source].size() as usize;
         let mut stage = |source, depth, init: Data| {
             let shared = init.is_some();
             let (def, ty) = (Def::Delay { source, depth, init }, ty.max(Scalar::Boolean));
             if shared { self.shared(def, ty, &dims) } else { self.fresh(def, ty, &dims) }
         };
-        if depth > LONGEST_CHAIN {
+        if depth > LONGEST_CHAIN && (flat.timed || !flat.scalar) {
             return stage(source, depth, init);
         }
         (0..depth as usize).rev().fold(source, |source, k| {

@@ -142,7 +142,7 @@ impl Lowering<'_> {
         let mut seen = rustc_hash::FxHashSet::default();
         for (node, name) in &self.flat.tables {
             if let Kind::Const(value @ Value::Array(items)) = &self.flat.nodes[*node].kind
-                && !self.flat.timed
+                && !self.flat.scalar
                 && seen.insert(items.as_ptr())
                 && let Val::Leaf(Operand::Constant(table)) =
                     self.constant(value, &self.node_type(*node))

@@ -191,7 +191,7 @@ impl<'a> Lowering<'a> {
         let length =
             |val: &Val| if let Val::Elements(items) = val { Some(items.len()) } else { None };
         let all = vals.iter().all(|val| length(val).is_some() || val.is_constant());
-        vals.iter().find_map(length).filter(|_| all || self.flat.timed)
+        vals.iter().find_map(length).filter(|_| all || self.flat.scalar)
     }
 
     /// The array of `len` values that `item` gives for each index.
@@ -201,7 +201,7 @@ impl<'a> Lowering<'a> {
         over: &[Val],
         item: &mut dyn FnMut(&mut Self, &Operand) -> Val,
     ) -> Val {
-        let unrolled = self.flat.timed
+        let unrolled = self.flat.scalar
             || over.iter().all(Val::is_constant)
             || self.split_length(over).is_some();
         if unrolled {

@@ -8,6 +8,7 @@ mod routines;
 mod shapes;
 mod slots;
 mod variation;
+mod whole;
 
 use epsig_clock_calculus::Solved;
 use epsig_lang::kernel::{Def, Kernel, Layout as Signals, Op, Operand, Port, SignalId, Timed};
@@ -23,6 +24,7 @@ pub use operators::Slots;
 pub use routines::Entries;
 use shapes::{Member, real_constants};
 use variation::Variation;
+pub(super) use whole::abstracted;
 
 pub struct Sliced {
     /// The ports of the whole program, and no routine.

@@ -1,0 +1,154 @@
+//! `verify` and `synthesize`.
+
+use std::io;
+
+use epsig_lang::kernel::Port;
+use epsig_lang::{Code, Diagnostic, Scalar, list};
+
+use super::args::{Properties, Synthesize, Verify};
+use super::session::Session;
+use super::{Failure, Outcome, print, streams};
+use crate::backend::Externals;
+use crate::pipeline::Checked;
+use crate::trace::{Aligned, Buffer, Csv, Sink, Table};
+use crate::verify::{Property, Verdict, Verifier, Wish, Witness};
+
+/// The signals with these names.
+fn ports<'a>(session: &Session, checked: &'a Checked, names: &[String]) -> Outcome<Vec<&'a Port>> {
+    let found = if names.is_empty() { Ok(vec![]) } else { checked.shown(names) };
+    found.map_err(|error| session.misuse(&checked.sources, error))
+}
+
+fn verifier<'a>(
+    session: &Session,
+    checked: &'a Checked,
+    properties: &Properties,
+    reachable: &[String],
+) -> Outcome<Verifier<'a>> {
+    let mut wishes = vec![];
+    for (wish, names) in [
+        (Wish::Always, &properties.always[..]),
+        (Wish::Never, &properties.never),
+        (Wish::Reachable, reachable),
+    ] {
+        wishes.extend(ports(session, checked, names)?.into_iter().map(|port| (wish, port)));
+    }
+    if let Some((_, port)) =
+        wishes.iter().find(|(_, port)| !port.ty.scalar().is_some_and(Scalar::is_boolean))
+    {
+        let error =
+            Diagnostic::new(Code::TypeMismatch, format!("`{}` cannot be a property", port.name));
+        let error = error
+            .label(port.origin.span, "this is neither a boolean nor an event")
+            .signals([&*port.name]);
+        return Err(session.misuse(
+            &checked.sources,
+            error.help("define a boolean that says what must hold of it"),
+        ));
+    }
+    let externals = Externals::link(&checked.kernel, &streams::libraries(&properties.link)?).ok();
+    Ok(Verifier::new(checked, &wishes, externals, properties.effort))
+}
+
+fn text<S: Sink>(
+    verifier: &Verifier,
+    witness: &Witness,
+    outputs: bool,
+    sink: fn(&Table, Box<dyn io::Write>) -> S,
+) -> String {
+    let buffer = Buffer::default();
+    // Memory takes whatever is written to it.
+    _ = verifier.write(witness, &mut sink(&verifier.columns(outputs), Box::new(buffer.clone())));
+    buffer.text()
+}
+
+fn failure(errors: &[Diagnostic]) -> Failure {
+    let is_undecided = |error: &Diagnostic| matches!(error.code, Code::Undecided | Code::Limit);
+    if errors.iter().all(is_undecided) { Failure::Undecided } else { Failure::Rejected }
+}
+
+pub fn verify(options: &Verify) -> Outcome {
+    streams::refuse_overwriting(options.counterexample.as_deref(), &options.program.file)?;
+    let session = Session::new(&options.program.reading);
+    let checked = session.load(&options.program.file, Default::default())?;
+    let verifier = verifier(&session, &checked, &options.properties, &options.reachable)?;
+    let verdicts = verifier.decide();
+    let mut all: Vec<(Property, &Verdict)> =
+        verifier.properties.iter().copied().zip(&verdicts).collect();
+    // With no behaviour, everything is true and nothing is worth saying.
+    if let Some(&empty) = all.iter().find(
+        |(_, verdict)| matches!(verdict, Verdict::Witness(witness) if witness.instants.is_empty()),
+    ) {
+        all = vec![empty];
+    }
+    let (mut proved, mut errors, mut witnesses, mut ranges_hold) =
+        (vec![], vec![], vec![], verifier.has_ranges());
+    for (property, verdict) in all {
+        let conclusion = verifier.conclusion(property, verdict);
+        ranges_hold &=
+            conclusion.is_ok() || !(verifier.is_range(property) || property == Property::GoesOn);
+        witnesses.extend(if let Verdict::Witness(witness) = verdict {
+            Some((conclusion.is_ok(), witness))
+        } else {
+            None
+        });
+        match conclusion {
+            Ok(line) if !verifier.is_range(property) && !proved.contains(&line) => {
+                proved.push(line)
+            }
+            Ok(_) => {}
+            Err(error) => errors.push(error),
+        }
+    }
+    proved
+        .extend(ranges_hold.then(|| "proved: every value stays in its declared range".to_owned()));
+    if proved.is_empty() && errors.is_empty() {
+        proved.push(format!(
+            "{} has nothing to prove: add a relation, or name a signal with `--always`",
+            checked.kernel.name
+        ));
+    }
+    print(&proved.iter().map(|line| format!("{line}\n")).collect::<String>())?;
+    let outcome = if errors.is_empty() { Ok(()) } else { Err(failure(&errors)) };
+    session.report(&checked.sources, errors);
+    if let Some((_, witness)) =
+        witnesses.into_iter().min_by_key(|(is_good, witness)| (*is_good, witness.instants.len()))
+    {
+        if !witness.instants.is_empty() {
+            print(&text(&verifier, witness, true, Aligned::new))?;
+        }
+        options.counterexample.iter().try_for_each(|path| {
+            streams::write(path, text(&verifier, witness, false, Csv::new).as_bytes())
+        })?;
+    }
+    outcome
+}
+
+pub fn synthesize(options: &Synthesize) -> Outcome {
+    streams::refuse_overwriting(Some(&options.out), &options.program.file)?;
+    let session = Session::new(&options.program.reading);
+    let checked = session
+        .load(&options.program.file, super::session::Form { scalar: true, ..Default::default() })?;
+    let verifier = verifier(&session, &checked, &options.properties, &[])?;
+    let mut controllable = ports(&session, &checked, &options.controllable)?;
+    let mut seen = rustc_hash::FxHashSet::default();
+    controllable.retain(|port| seen.insert(port.name.clone()));
+    if let Some(refusal) = verifier.refusal(&controllable) {
+        return Err(session.misuse(&checked.sources, refusal));
+    }
+    let goals = options.properties.always.iter().map(|name| format!(", and `{name}` true"));
+    let goals: String = goals
+        .chain(options.properties.never.iter().map(|name| format!(", and `{name}` away")))
+        .collect();
+    let banner = format!(
+        "Written by epsig. Requests on {} are granted unless that could\n  fail to keep the relations and ranges true{goals}.",
+        list(controllable.iter().map(|port| &*port.name))
+    );
+    let text = verifier.synthesize(&controllable, &banner).map_err(|error| {
+        let failure = failure(std::slice::from_ref(&error));
+        session.report(&checked.sources, vec![error]);
+        failure
+    })?;
+    session.recheck(&options.out, &text)?;
+    streams::write(&options.out, text.as_bytes())
+}

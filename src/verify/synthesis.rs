@@ -1,0 +1,396 @@
+//! Writes the most permissive controller that keeps a program safe.
+//!
+//! The result is the program with each controllable input replaced by a granted copy. The requests
+//! are looked at in turn, and each is granted if the rest can still be chosen safely.
+
+use epsig_clock_calculus::dynamics::Set;
+use epsig_clock_calculus::{ClockId, Reading};
+use epsig_lang::kernel::{Def, Port, SignalId};
+use epsig_lang::{Code, Diagnostic, Scalar, list};
+
+use super::domains::Unknown;
+use super::encode::{Cell, Encoder};
+use super::flatten::Flattener;
+use super::formula::{Kind, Observed, Writer};
+use super::model::Effort;
+use super::{NODES, Property, Verifier, WORK};
+use crate::step::{Storage, VarId};
+
+/// A value with more cases than this is not tested by a controller.
+const MOST_VALUES: u64 = 1 << 12;
+
+/// One scalar of a controllable input.
+struct Request {
+    signal: SignalId,
+    /// Its value or, for an event, its presence.
+    cell: Cell,
+    present: VarId,
+}
+
+/// A value that the controller can see, with the equation that brings it to every instant.
+type Sight = (Observed, Option<(String, String, String)>);
+
+impl Verifier<'_> {
+    /// The text of the controlled program. `controllable` are inputs that are booleans or events.
+    pub fn synthesize(&self, controllable: &[&Port], banner: &str) -> Result<String, Diagnostic> {
+        let (program, cones) = (&self.model.program, self.model.cones());
+        let mut requests = vec![];
+        for port in controllable
+            .iter()
+            .filter_map(|port| program.inputs.iter().find(|input| input.name == port.name))
+        {
+            let cell = |leaf: usize, offset| {
+                port.leaves.get(leaf).map_or((port.present, 0), |leaf| (leaf.var, offset))
+            };
+            requests.extend(port.signals.iter().map(|&(signal, leaf, offset)| Request {
+                signal,
+                cell: cell(leaf, offset),
+                present: port.present,
+            }));
+        }
+        let shown = self.properties.iter().filter_map(|property| {
+            if let Property::Signal(_, k) = property { Some(&program.outputs[*k]) } else { None }
+        });
+        let vars: Vec<VarId> = shown
+            .flat_map(|port| port.leaves.iter().map(|leaf| leaf.var).chain([port.present]))
+            .collect();
+        let is_wanted = |id| {
+            self.properties.contains(&Property::Holds(id))
+                || self.model.is_assumption(program.faults[id])
+        };
+        let body = cones.cut(&vars, &is_wanted, &|_| false, &|id| self.model.is_opaque(id, false));
+        let work = self.effort.saturating_mul(WORK);
+        let attempt = |nodes| {
+            self.model.encode(&cones, &body, false, Effort { nodes, work }, |encoder| {
+                self.control(encoder, &requests, banner, work)
+            })
+        };
+        let too_large = Diagnostic::new(
+            Code::Limit,
+            "the controller takes too many decision-diagram nodes, or too much work",
+        );
+        let too_large = too_large
+            .label(self.model.kernel.span, "in this process")
+            .help("declare narrower ranges, or raise `--effort`");
+        NODES.into_iter().find_map(attempt).unwrap_or(Err(too_large))
+    }
+
+    fn control(
+        &self,
+        encoder: &mut Encoder,
+        requests: &[Request],
+        banner: &str,
+        work: u64,
+    ) -> Option<Result<String, Diagnostic>> {
+        let (logic, kernel) = (encoder.logic, self.model.kernel);
+        let mut unsafe_instants = logic.none.clone();
+        for property in &self.properties {
+            if let Property::Signal(wish, shown) = *property {
+                let [present, is_true] = self.truth(encoder, shown);
+                unsafe_instants = logic.or(
+                    &unsafe_instants,
+                    &if wish == super::Wish::Always {
+                        logic.without(&present, &is_true)
+                    } else {
+                        is_true
+                    },
+                );
+            }
+        }
+        let choices: Vec<[Set; 2]> = requests
+            .iter()
+            .map(|request| {
+                [request.cell, (request.present, 0)].map(|cell| encoder.read(cell).bit(0).clone())
+            })
+            .collect();
+        let mut system = encoder.system();
+        system.allowed = logic.without(&system.allowed, &unsafe_instants);
+        let is_wide = |unknown: &Unknown| unknown.range.1.abs_diff(unknown.range.0) >= MOST_VALUES;
+        if let Some((cell, _)) = encoder.unknowns.iter().find(|(cell, unknown)| {
+            is_wide(unknown) && self.model.program.vars[cell.0].storage == Storage::State
+        }) {
+            let name = self.model.program.vars[cell.0].name.as_deref().unwrap_or("a memory");
+            let message = format!(
+                "`{name}` has more than {MOST_VALUES} values, too many for a controller to test"
+            );
+            return Some(Err(Diagnostic::new(Code::Limit, message)
+                .label(kernel.span, "in this process")
+                .help("declare a narrower range")));
+        }
+        let wide = encoder.unknowns.values().filter(|unknown| is_wide(unknown));
+        let hidden: Vec<u32> =
+            wide.flat_map(|unknown| &unknown.bits).chain(&encoder.guesses).copied().collect();
+        let chosen: Vec<u32> = requests
+            .iter()
+            .flat_map(|request| encoder.unknowns.get(&request.cell))
+            .flat_map(|unknown| unknown.bits.clone())
+            .collect();
+        let is_event = |request: &Request| request.cell.0 == request.present;
+        // An event can be withheld but not made up, so the controller must be able to do without it.
+        let events: Vec<u32> = requests
+            .iter()
+            .zip(&chosen)
+            .filter(|(request, _)| is_event(request))
+            .map(|(_, &variable)| variable)
+            .collect();
+        let (safe, wins) = system.safe_choices(&encoder.legal, &chosen, &events, &hidden, work)?;
+        if !wins {
+            return Some(Err(self.no_controller(encoder, requests, hidden.is_empty())));
+        }
+
+        system.allowed = logic.and(&system.allowed, &safe);
+        let reachable = system.reachable(work / 10).unwrap_or(logic.all.clone());
+        let mut flat = Flattener::new(kernel);
+        let asked: Vec<String> =
+            requests.iter().map(|request| flat.clock(request.signal)).collect();
+        for (request, name) in requests.iter().zip(&asked) {
+            flat.names[request.signal] = Some(flat.local(
+                &format!("{name}_granted"),
+                if is_event(request) { "event" } else { "boolean" }.to_owned(),
+            ));
+        }
+        let mut lines = vec![];
+        for (k, request) in requests.iter().enumerate() {
+            let later = |is_wanted: bool| {
+                (k + 1..requests.len())
+                    .filter(move |&j| is_event(&requests[j]) == is_wanted)
+                    .map(|j| chosen[j])
+            };
+            let withheld =
+                logic.given(&logic.cube(later(true).map(|variable| (variable, false))), &safe);
+            let possible = logic.exists(&logic.variables(later(false)), &withheld);
+            let [may_be_true, may_be_false] = [true, false]
+                .map(|truth| logic.given(&logic.cube([(chosen[k], truth)]), &possible));
+            let asking = logic.given(
+                &logic.cube([(chosen[k], true)]),
+                &logic.and(
+                    &choices[k][1],
+                    &logic.exists(&logic.variables(hidden.iter().copied()), &encoder.legal),
+                ),
+            );
+            let asking = if is_event(request) {
+                logic.exists(&logic.variables(chosen[k..].iter().copied()), &asking)
+            } else {
+                choices[k][1].clone()
+            };
+            let care =
+                logic.and(&logic.and(&reachable, &asking), &logic.or(&may_be_true, &may_be_false));
+            let unseen = |cell: &Cell| requests[k..].iter().any(|request| request.cell == *cell);
+            let sights = encoder
+                .unknowns
+                .iter()
+                .filter(|(cell, unknown)| !unseen(cell) && !is_wide(unknown));
+            let sights: Vec<Sight> = sights
+                .map(|(&cell, unknown)| {
+                    self.sight(&flat, encoder, cell, unknown, (request.signal, &asked[k]))
+                })
+                .collect();
+            lines.extend(grant(
+                &mut flat,
+                encoder,
+                sights,
+                (request.signal, &asked[k], is_event(request)),
+                [&may_be_true, &logic.not(&may_be_false)],
+                &care,
+            ));
+        }
+        // Limits on the inputs bind the requests, of which the grants are a part.
+        let clock = |id| {
+            requests
+                .iter()
+                .position(|request| request.signal == id)
+                .map_or_else(|| flat.clock(id), |k| asked[k].clone())
+        };
+        let sections = [
+            ("The controller", lines),
+            ("The program, with its calls and loops written out", flat.equations(&clock)),
+        ];
+        (!logic.has_overflowed()).then(|| Ok(flat.file(banner, &sections)))
+    }
+
+    fn no_controller(&self, encoder: &Encoder, requests: &[Request], is_exact: bool) -> Diagnostic {
+        let kernel = self.model.kernel;
+        let names: Vec<String> =
+            requests.iter().flat_map(|request| kernel.names_in(request.signal)).collect();
+        let (code, message, label) = match is_exact {
+            true => (
+                Code::NoController,
+                format!("no choice of {} keeps the program safe", list(&names)),
+                "the other inputs can always force a failure",
+            ),
+            false => (
+                Code::Undecided,
+                format!("cannot decide whether {} can keep the program safe", list(&names)),
+                "no controller was found",
+            ),
+        };
+        let error = Diagnostic::new(code, message).label(kernel.span, label).signals(names);
+        if is_exact {
+            error.help("make more inputs controllable, or `assert` what the environment never does")
+        } else {
+            self.doubt(error, &encoder.abstracted)
+        }
+    }
+
+    /// How the controller reads an input or a memory at the instants of a request.
+    fn sight(
+        &self,
+        flat: &Flattener,
+        encoder: &Encoder,
+        cell: Cell,
+        unknown: &Unknown,
+        (signal, request): (SignalId, &str),
+    ) -> Sight {
+        let (kernel, solved, program) = (self.model.kernel, self.model.solved, &self.model.program);
+        let var = &program.vars[cell.0];
+        let kind = match var.ty {
+            Scalar::Boolean => Kind::Boolean,
+            Scalar::Real => Kind::Real(encoder.regions.0.clone()),
+            ty if ty.is_integer() => Kind::Integer,
+            ty => Kind::Named(
+                (0..=unknown.range.1).map(|value| flat.literal(ty, value as u64)).collect(),
+            ),
+        };
+        let is_granted_event = |id: SignalId| {
+            flat.names[id].as_deref() != kernel.signals[id].name.as_deref()
+                && kernel.signals[id].ty == Scalar::Event
+        };
+        let is_synchronous = |id: SignalId| {
+            solved.clock_of[id] == solved.clock_of[signal]
+                && !is_granted_event(id)
+                && !is_granted_event(signal)
+        };
+        let least =
+            flat.literal(var.ty, if var.ty == Scalar::Real { 0 } else { unknown.range.0 as u64 });
+        let port = program.inputs.iter().find(|port| {
+            port.present == cell.0 || port.leaves.iter().any(|leaf| leaf.var == cell.0)
+        });
+        let (id, name, value) =
+            match (port, var.delay.map(|delay| (delay, &kernel.signals[delay].def))) {
+                (Some(port), _) if port.present == cell.0 => {
+                    let name = flat.clock(port.clock);
+                    (
+                        None,
+                        format!("{name}_present"),
+                        format!("^{name} default (false when ^{request})"),
+                    )
+                }
+                (Some(port), _) => {
+                    let own = port
+                        .signals
+                        .iter()
+                        .find(|(_, leaf, offset)| (port.leaves[*leaf].var, *offset) == cell)
+                        .map_or(port.clock, |own| own.0);
+                    (
+                        Some((own, flat.clock(own))),
+                        format!("{}_now", flat.clock(own)),
+                        format!("{} default ({least} when ^{request})", flat.clock(own)),
+                    )
+                }
+                (_, Some((delay, Def::Delay { source, .. }))) => {
+                    let element: String = element_path(&var.dims, cell.1);
+                    let (source, init) = (
+                        flat.clock(*source) + &element,
+                        flat.literal(var.ty, var.init.get(cell.1 as usize).copied().unwrap_or(0)),
+                    );
+                    let own = flat.name_of_delay(delay) + &element;
+                    (
+                        Some((delay, own)),
+                        format!("{source}_latest"),
+                        format!("({source} cell ^{request} init {init}) $ init {init}"),
+                    )
+                }
+                _ => (None, "unknown".to_owned(), least),
+            };
+        let observed = |text| Observed { text, unknown: unknown.clone(), kind };
+        match id.filter(|own| is_synchronous(own.0)) {
+            Some((_, own)) => (observed(own), None),
+            None => (
+                observed(String::new()),
+                Some((
+                    name,
+                    var.ty.name(&kernel.enums).to_owned(),
+                    format!("({value}) when ^{request}"),
+                )),
+            ),
+        }
+    }
+
+    /// Why a program cannot be given a controller, if it cannot.
+    pub fn refusal(&self, controllable: &[&Port]) -> Option<Diagnostic> {
+        let (kernel, solved) = (self.model.kernel, self.model.solved);
+        let refuse = |message: String, span, label| {
+            Some(Diagnostic::new(Code::WrongUse, message).label(span, label))
+        };
+        if kernel.timed {
+            return refuse(
+                "a controller can only be synthesized for a discrete process".to_owned(),
+                kernel.span,
+                "this one uses continuous time",
+            );
+        }
+        controllable.iter().find_map(|port| {
+            let input = kernel.inputs.iter().position(|input| std::ptr::eq(input, *port));
+            let is_boolean = *port.ty.element() == epsig_lang::Type::BOOLEAN
+                || port.ty == epsig_lang::Type::EVENT;
+            let is_chosen = port.ty == epsig_lang::Type::EVENT
+                && (solved.clock_of[port.layout.first()] == ClockId::ROOT
+                    || input.is_some_and(|k| solved.inputs[k] != Reading::Free));
+            let why = match input {
+                None => "this is not an input",
+                _ if !is_boolean => "this is neither a boolean nor an event",
+                _ if is_chosen => "the program decides when this is present",
+                _ => return None,
+            };
+            refuse(format!("`{}` cannot be controlled", port.name), port.origin.span, why)
+        })
+    }
+}
+
+/// The indices of an element, from its place in a flat array.
+fn element_path(dims: &[u32], place: u32) -> String {
+    let index = |k: usize| format!("[{}]", place / dims[k + 1..].iter().product::<u32>() % dims[k]);
+    (0..dims.len()).map(index).collect()
+}
+
+/// The equations that grant one request. `sets` say where it may be true, and where it must be.
+fn grant(
+    flat: &mut Flattener,
+    encoder: &Encoder,
+    sights: Vec<Sight>,
+    (signal, request, is_event): (SignalId, &str, bool),
+    sets: [&Set; 2],
+    care: &Set,
+) -> Vec<String> {
+    let (mut observed, carried): (Vec<Observed>, Vec<_>) = sights.into_iter().unzip();
+    let granted = flat.clock(signal);
+    let write = |observed: &[Observed], new_name: &mut dyn FnMut() -> String| {
+        let (definitions, mentioned, known) = Default::default();
+        let mut writer =
+            Writer { logic: encoder.logic, observed, new_name, definitions, mentioned, known };
+        (sets.map(|set| writer.condition(set, care)), writer.definitions, writer.mentioned)
+    };
+    // A first draft tells which values are needed, and only those get a name.
+    let mut needed = write(&observed, &mut String::new).2;
+    needed.sort_unstable();
+    needed.dedup();
+    let mut lines = vec![];
+    for (k, (name, ty, value)) in needed.into_iter().filter_map(|k| Some((k, carried[k].clone()?)))
+    {
+        observed[k].text = flat.local(&name, ty);
+        lines.push(format!("{} := {value}", observed[k].text));
+    }
+    let ([may, must], definitions, _) =
+        write(&observed, &mut || flat.local(&format!("{request}_case"), "boolean".to_owned()));
+    lines.extend(definitions.into_iter().map(|(name, text)| format!("{name} := {text}")));
+    let value = match (&*may.text, &*must.text) {
+        ("true", _) if is_event => request.to_owned(),
+        _ if is_event => format!("{request} when {}", may.operand()),
+        ("true", "false") => request.to_owned(),
+        (_, "false") => format!("{request} and {}", may.operand()),
+        ("true", _) => format!("{request} or {}", must.text),
+        _ => format!("if {request} then {} else {}", may.text, must.text),
+    };
+    lines.push(format!("{granted} := {value}"));
+    lines
+}

@@ -1,0 +1,255 @@
+//! The verifier against an explicit search of the states, and the controllers that it writes.
+
+use std::collections::BTreeSet;
+
+use epsig::{Compiler, Engine, Instance, Signals, Value};
+use fastrand::Rng;
+
+use crate::support::{Folder, OnFailure, Trace, repository, rounds};
+
+/// Two small integers and a boolean, each a memory, driven by a boolean and an optional integer.
+fn random_machine(rng: &mut Rng) -> String {
+    fn number(rng: &mut Rng, depth: u32) -> String {
+        let operands = if depth == 0 {
+            [String::new(), String::new()]
+        } else {
+            [number(rng, depth - 1), number(rng, depth - 1)]
+        };
+        let ([a, b], k) = (operands, rng.i32(1..5));
+        match rng.u8(..if depth == 0 { 4 } else { 13 }) {
+            0 => "zm".to_owned(),
+            1 => "zn".to_owned(),
+            2 => "u".to_owned(),
+            3 => format!("(zm + {k})"),
+            4 | 5 => format!("({a} + {b})"),
+            6 => format!("({a} - {b})"),
+            7 => format!("({a} * {b})"),
+            8 => format!("({a} / ({b} * 2 + 1))"),
+            9 => format!("({a} modulo -{k})"),
+            10 => format!("min(abs({a}), -{b})"),
+            11 => format!("[{a}, {k}, {b}][zn modulo 3]"),
+            _ => format!("(if {} then {a} else {b})", truth(rng, depth - 1)),
+        }
+    }
+    fn truth(rng: &mut Rng, depth: u32) -> String {
+        let compared = format!(
+            "{} {} {}",
+            number(rng, depth),
+            rng.choice(["<", "=", ">=", "/="]).unwrap(),
+            rng.i32(-2..5)
+        );
+        format!(
+            "({compared} {} {})",
+            rng.choice(["and", "or", "xor"]).unwrap(),
+            rng.choice(["c", "zf", "not c"]).unwrap()
+        )
+    }
+    format!(
+        "process P = ( ? boolean c; integer[-1..1] x; ! integer[0..6] m; integer[-3..4] n; boolean f, bad; )
+           (| x ^< c | u := x default (0 when ^c) | m ^= n ^= f ^= c
+            | zm := m $ init 0 | zn := n $ init 1 | zf := f $ init false
+            | m := {} modulo 7 | n := max(min({}, 4), -3) | f := {}
+            | bad := m = {} and n = {} and f
+            |) where integer u, zm, zn; boolean zf; end;",
+        number(rng, 2), number(rng, 2), truth(rng, 1), rng.i32(0..7), rng.i32(-3..5)
+    )
+}
+
+/// The first instant at which `bad` can be true, by a breadth-first search.
+fn first_bad_instant(start: Instance) -> Option<usize> {
+    let (mut seen, mut ring) = (BTreeSet::new(), vec![start]);
+    for instant in 1.. {
+        let mut next = vec![];
+        for (state, choice) in
+            ring.iter().flat_map(|state| (0..8).map(move |choice| (state, choice)))
+        {
+            let inputs = Signals::new().with("c", choice % 2 == 1);
+            let mut after = state.clone();
+            let outputs = after
+                .step(&if choice < 6 { inputs.with("x", choice / 2 - 1) } else { inputs })
+                .unwrap();
+            if outputs.get("bad") == Some(&Value::Boolean(true)) {
+                return Some(instant);
+            }
+            next.extend(seen.insert(format!("{outputs:?}")).then_some(after));
+        }
+        ring = Some(next).filter(|next| !next.is_empty())?;
+    }
+    None
+}
+
+#[test]
+fn verdicts_agree_with_an_explicit_search() {
+    let mut lengths = BTreeSet::new();
+    for seed in 0..rounds(60) {
+        let source = random_machine(&mut Rng::with_seed(seed));
+        let _context = OnFailure(format!("seed {seed}:\n{source}"));
+        let program =
+            Compiler::new().engine(Engine::Interpreter).compile("random.sig", &source).unwrap();
+        let (expected, folder) =
+            (first_bad_instant(program.instance().unwrap()), Folder::with(&source));
+        let outcome = folder.epsig("verify main.sig --never bad --counterexample in.csv");
+        assert_eq!(outcome.status, i32::from(expected.is_some()), "{}", outcome.stderr);
+        if let Some(length) = expected {
+            let replayed = Trace::new(&folder.run("main.sig --input in.csv").success());
+            assert_eq!(
+                (replayed.rows.len(), replayed.column("bad").last()),
+                (length, Some(&"true"))
+            );
+        }
+        lengths.insert(expected);
+    }
+    assert!(lengths.contains(&None) && lengths.len() > 3, "{lengths:?}");
+}
+
+/// Peterson's algorithm. Each instant is one step of the process that `first` picks.
+fn peterson(steps: &str) -> Folder {
+    Folder::with(&format!(
+        "type Place = enum (idle, flagged, waiting, critical);
+         process Mutex = ( ? boolean first; ! Place p, q; event clash; )
+           (| zp := p $ init #idle | zq := q $ init #idle | zturn := turn $ init false
+            | (p, p_yields) := Step(first, zp, zq, zturn) | (q, q_yields) := Step(not first, zq, zp, not zturn)
+            | turn := if p_yields then false else q_yields or zturn
+            | clash := when (p = #critical and q = #critical)
+            |) where
+              Place zp, zq; boolean turn, zturn, p_yields, q_yields;
+              process Step = ( ? boolean moves; Place own, other; boolean my_turn; ! Place next; boolean yields; )
+                (| next := if not moves then own
+                      else if own = #idle then #flagged else if own = #flagged then #waiting
+                      else if own = #critical then #idle
+                      else if my_turn or not has_flag then #critical else #waiting
+                 | {steps}
+                 |) where boolean has_flag; end;
+            end;"
+    ))
+}
+
+#[test]
+fn mutual_exclusion_right_and_subtly_wrong() {
+    let right = peterson("has_flag := other /= #idle | yields := moves and own = #flagged");
+    assert!(
+        right
+            .epsig("verify main.sig --never clash")
+            .success()
+            .contains("proved: `clash` is never present")
+    );
+    // Yielding the turn before raising the flag lets both in, after three steps each.
+    let wrong = peterson(
+        "has_flag := other = #waiting or other = #critical | yields := moves and own = #idle",
+    );
+    assert_eq!(wrong.epsig("verify main.sig --never clash --counterexample in.csv").status, 1);
+    assert_eq!(
+        Trace::new(&wrong.run("main.sig --input in.csv").success()).column("clash"),
+        ["", "", "", "", "", "true"]
+    );
+}
+
+#[test]
+fn a_broken_relation_replays_with_its_demanded_inputs() {
+    let folder = Folder::with(
+        "process P = ( ? integer[1..5] r; ! integer[0..7] n; )
+           (| n := r default zn - 1 | zn := n $ init 1 | r ^= when zn = 1 | not (n = 2 and (zn $ init 0) = 4) |)
+         where integer[0..7] zn; end;",
+    );
+    assert_eq!(folder.epsig("verify main.sig --counterexample in.csv").status, 1);
+    assert_eq!(folder.read("in.csv"), "instant,r\n1,4\n2,\n3,\n");
+    let replayed = folder.run("main.sig --input in.csv");
+    assert!(
+        replayed.status == 3 && replayed.stderr.contains("is false at instant 3"),
+        "{}",
+        replayed.stderr
+    );
+}
+
+/// Synthesizes `safe.sig`, which must then be proved safe.
+fn controlled(source: &str, flags: &str, property: &str) -> Folder {
+    let folder = Folder::with(source);
+    assert_eq!(folder.epsig(&format!("verify main.sig {property}")).status, 1);
+    folder.epsig(&format!("synthesize main.sig {flags} {property} --out safe.sig")).success();
+    let _context = OnFailure(folder.read("safe.sig"));
+    folder.epsig("check safe.sig --deny-warnings").success();
+    folder.epsig(&format!("verify safe.sig {property}")).success();
+    folder
+}
+
+#[test]
+fn two_tanks_get_every_safe_request_and_no_other() {
+    let folder = controlled(
+        &std::fs::read_to_string(repository("examples/tanks.sig")).unwrap(),
+        "--controllable fill_a,fill_b",
+        "--always safe",
+    );
+    insta::assert_snapshot!(folder.read("safe.sig"));
+    // With both tanks at 1, both taps may open and only one tank can be filled. Any other levels from 1 to 9 will do.
+    let wins = |a: i32, b: i32| (1..=9).contains(&a) && (1..=9).contains(&b) && a + b > 2;
+    let (mut rng, mut levels, mut inputs) =
+        (Rng::with_seed(1), vec![(5, 5)], "fill_a,fill_b,tap_a,tap_b\n".to_owned());
+    for t in 0..600 {
+        let eagerness = if t / 50 % 2 == 0 { 5 } else { 0 };
+        let [fill_a, fill_b, tap_a, tap_b] =
+            [eagerness, eagerness, 7, 7].map(|chance| rng.u8(..10) < chance);
+        inputs += &format!("{fill_a},{fill_b},{tap_a},{tap_b}\n");
+        let after = |(a, b): (bool, bool)| {
+            (
+                levels[t].0 + 3 * i32::from(a) - i32::from(tap_a),
+                levels[t].1 + 3 * i32::from(b) - i32::from(tap_b),
+            )
+        };
+        let preferred =
+            [(fill_a, fill_b), (fill_a, !fill_b), (!fill_a, fill_b), (!fill_a, !fill_b)];
+        levels.push(
+            preferred
+                .into_iter()
+                .filter(|&fills| fills != (true, true))
+                .map(after)
+                .find(|&(a, b)| wins(a, b))
+                .unwrap(),
+        );
+    }
+    folder.write("in.csv", inputs);
+    let printed = folder.run("safe.sig --input in.csv").success();
+    let trace = Trace::new(&printed);
+    assert_eq!(
+        trace
+            .reals("a")
+            .into_iter()
+            .zip(trace.reals("b"))
+            .map(|(a, b)| (a as i32, b as i32))
+            .collect::<Vec<_>>(),
+        levels[1..]
+    );
+    assert_eq!(folder.run_as_c("safe.sig", "--input in.csv").success(), printed);
+}
+
+#[test]
+fn events_are_withheld_and_memories_on_other_clocks_are_seen() {
+    let source = "use Counters;
+        type Door = enum (shut, open);
+        process Room = ( ? event enter, leave; Door door; real smoke; ! integer[0..5] people; boolean ok; [2]integer log; )
+          (| people := UpDown{0, 5}(enter, leave)
+           | log := people window 2 init 0
+           | ok := (people <= 2 and not (enter default false)) or (people <= 2 and (var door init #shut) = #open and not ((var smoke init 0.0) > 0.5))
+           |);";
+    let folder = controlled(source, "--controllable enter", "--always ok");
+    folder.write("in.csv", "enter,leave,door,smoke\nt,,,\n,,open,\nt,,,\nt,,,0.7\nt,,,0.1\nt,,,\nt,t,,\n,t,,\nt,,shut,\n");
+    let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+    assert_eq!(trace.column("people"), ["", "", "1", "", "2", "", "2", "1", ""]);
+}
+
+#[test]
+fn arrays_of_requests_are_granted_in_order() {
+    let source = "process Bus = ( ? [3]boolean wants; ! [3]boolean has; boolean ok; )
+        (| has := wants
+         | array i to 2 of users := users[?] + (if has[i] then 1 else 0) with users := 0 end
+         | ok := users <= 1 and not (has[0] and (has[0] $ 5 init false))
+         |) where integer users; end;";
+    let folder = controlled(source, "--controllable wants", "--always ok");
+    folder
+        .write("in.csv", "wants[0],wants[1],wants[2]\n1,1,1\n0,1,1\n0,0,1\n0,0,0\n1,0,1\n1,0,1\n");
+    let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+    let holder = |row: &Vec<String>| row[1..4].iter().position(|cell| cell == "true");
+    assert_eq!(
+        trace.rows.iter().map(holder).collect::<Vec<_>>(),
+        [Some(0), Some(1), Some(2), None, Some(0), Some(2)]
+    );
+}
