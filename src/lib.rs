@@ -9,6 +9,7 @@ mod backend;
 mod cli;
 mod files;
 mod flow;
+mod markup;
 mod pipeline;
 mod report;
 mod run;

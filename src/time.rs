@@ -176,6 +176,15 @@ impl Grid {
         Date(exact.unwrap_or(Duration::rounded(self.phase + elapsed)))
     }
 
+    /// The three reals for which date i is `(a + i·b) / c`.
+    pub fn terms(&self) -> [f64; 3] {
+        let small = self
+            .exact
+            .map(<[i64; 3]>::from)
+            .filter(|terms| terms.iter().all(|term| term.abs() < 1 << 53));
+        small.map_or([self.phase, self.period, 1.0], |terms| terms.map(|term| term as f64))
+    }
+
     /// The first index from `from` on whose date is later than `time`.
     pub fn index_after(&self, time: f64, from: u64) -> u64 {
         let mut index = from;

@@ -2,6 +2,7 @@
 
 pub mod c;
 mod externals;
+pub mod fmu;
 mod interpreter;
 mod native;
 

@@ -35,18 +35,11 @@ pub enum Command {
         after_help = "Examples:\n  epsig run counter.sig --input ticks.csv\n  epsig run ball.sig --until 2 --output ball.svg"
     )]
     Run(Box<Run>),
-    /// Write a program as C
-    #[command(after_help = "Example:\n  epsig build counter.sig --out generated --main")]
-    Build {
-        #[command(flatten)]
-        program: Program,
-        /// The folder to write in
-        #[arg(long, value_name = "DIR")]
-        out: PathBuf,
-        /// Also write a `main` that runs the program on a trace
-        #[arg(long)]
-        main: bool,
-    },
+    /// Write a program as C, or as an FMU
+    #[command(
+        after_help = "Examples:\n  epsig build counter.sig --out generated --main\n  epsig build ball.sig --out . --fmu"
+    )]
+    Build(Build),
     /// Show the solved clock tree
     #[command(after_help = "Example:\n  epsig clocks mailbox.sig --equations")]
     Clocks {
@@ -83,6 +76,21 @@ pub enum Command {
         after_help = "Example:\n  epsig completions bash > ~/.local/share/bash-completion/completions/epsig"
     )]
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Build {
+    /// The folder to write in
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Also write a `main` that runs a discrete program on a trace
+    #[arg(long)]
+    pub main: bool,
+    /// Write a timed program as an FMI 3.0 Model Exchange FMU
+    #[arg(long, conflicts_with = "main")]
+    pub fmu: bool,
+    #[command(flatten)]
+    pub program: Program,
 }
 
 #[derive(Args)]

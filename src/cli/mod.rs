@@ -1,6 +1,7 @@
 //! The `epsig` command. All printing and all file access are here.
 
 mod args;
+mod build;
 mod explain;
 mod interrupt;
 mod outputs;
@@ -10,15 +11,12 @@ mod streams;
 mod verify;
 
 use std::io::{self, Write};
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use epsig_clock_calculus::Printer;
 
-use crate::backend::c;
-use crate::step;
-use args::{Cli, Command, Program};
+use args::{Cli, Command};
 use session::{Form, Session};
 
 /// How a command fails. What there was to say about the program has been said.
@@ -48,7 +46,7 @@ pub fn main() -> ExitCode {
             return files.iter().map(check).max().unwrap_or(0).into();
         }
         Command::Run(options) => run::run(&options),
-        Command::Build { program, out, main } => build(&program, &out, main),
+        Command::Build(options) => build::build(&options),
         Command::Clocks { program, equations } => Session::new(&program.reading)
             .load(&program.file, Form { equations, ..Form::default() })
             .and_then(|checked| match equations {
@@ -102,42 +100,4 @@ fn print(text: &str) -> Outcome {
         }
         _ => Ok(()),
     }
-}
-
-fn build(program: &Program, out: &Path, main: bool) -> Outcome {
-    let session = Session::new(&program.reading);
-    let checked = session.load(&program.file, Form::default())?;
-    let (kernel, sources) = (&checked.kernel, &checked.sources);
-    if kernel.timed {
-        let error = epsig_lang::Diagnostic::new(
-            epsig_lang::Code::Unsupported,
-            "`build` writes C for discrete processes only",
-        );
-        let error = error
-            .label(kernel.span, "this process uses continuous time")
-            .help("name the discrete controller with `--process`");
-        return Err(session.reject(sources, vec![error]));
-    }
-    let shown: Vec<_> = kernel.outputs.iter().collect();
-    let flows = if main {
-        checked.for_flows().map_err(|errors| session.reject(sources, errors))?
-    } else {
-        None
-    };
-    let steps = [Some(&checked.solved), flows.as_ref()]
-        .map(|solved| solved.map(|solved| (solved, step::discrete(kernel, solved, &shown))));
-    let [plain, flows] = steps.each_ref().map(|step| {
-        step.as_ref().map(|(solved, (program, entry))| c::Input {
-            kernel,
-            solved,
-            sources,
-            program,
-            entry: *entry,
-        })
-    });
-    std::fs::create_dir_all(out).map_err(|error| streams::cannot("create", out, &error))?;
-    plain
-        .into_iter()
-        .flat_map(|plain| c::files(plain, main.then_some(flows)))
-        .try_for_each(|(name, text)| streams::write(&out.join(name), text.as_bytes()))
 }

@@ -5,7 +5,24 @@ use std::fmt::Write;
 use epsig_lang::Scalar;
 
 use super::{Writer, helpers, string_literal};
-use crate::step::{Area, Expr, PortVars};
+use crate::step::{Area, Expr};
+
+/// One scalar of a port, with the expressions of its offsets in the port's structure.
+pub struct Cell {
+    pub name: String,
+    pub ty: Scalar,
+    pub present: String,
+    pub value: String,
+    consumed: Option<String>,
+    pub is_dense: bool,
+}
+
+/// The prefix of the C names, then the cells of the inputs and of the outputs.
+pub fn cells(input: super::Input) -> (String, [Vec<Cell>; 2]) {
+    let mut writer = Writer::new(input, None);
+    let cells = [Area::Input, Area::Output].map(|area| writer.cells(area));
+    (writer.names.prefix, cells)
+}
 
 impl Writer<'_> {
     pub(super) fn driver(&mut self, flows: Option<Writer>) -> String {
@@ -40,55 +57,67 @@ impl Writer<'_> {
         out + include_str!("driver.c")
     }
 
-    fn columns(&mut self, ports: &[PortVars], area: Area) -> String {
-        let program = self.input.program;
-        let structure = format!(
-            "{}_{}",
-            self.names.prefix,
-            if area == Area::Input { "inputs" } else { "outputs" }
-        );
+    fn cells(&mut self, area: Area) -> Vec<Cell> {
+        let super::Input { program, solved, .. } = self.input;
+        let (ports, structure) = if area == Area::Input {
+            (&program.inputs, "inputs")
+        } else {
+            (&program.outputs, "outputs")
+        };
+        let prefix = self.names.prefix.clone();
         let offset = |structure: &str, member: String| {
             format!(
-                "offsetof({structure}, {})",
+                "offsetof({prefix}_{structure}, {})",
                 member.split_once("->").map_or("", |(_, member)| member)
             )
         };
-        let mut out = String::new();
+        let mut cells = vec![];
         for port in ports {
-            let present = offset(&structure, self.variable(port.present));
-            let consumed = port.consumed.map_or("NOWHERE".to_owned(), |var| {
-                offset(&format!("{}_outputs", self.names.prefix), self.variable(var))
-            });
+            let present = offset(structure, self.variable(port.present));
+            let consumed = port.consumed.map(|var| offset("outputs", self.variable(var)));
             for (name, ty, slot) in port.cells(program) {
                 let leaf =
                     port.leaves.iter().map(|leaf| leaf.var).rfind(|&var| program.slot(var) <= slot);
                 let value = leaf.map_or(present.clone(), |var| {
                     let place =
                         program.place(var).offset(Expr::integer((slot - program.slot(var)) as u32));
-                    offset(&structure, self.place(&place))
+                    offset(structure, self.place(&place))
                 });
-                let (kind, names) = match ty {
-                    Scalar::Enum(id) => {
-                        ("ENUM".to_owned(), format!("{}_names_{}", self.names.types, id.0))
-                    }
-                    _ => (ty.name(&self.input.kernel.enums).to_uppercase(), "NULL".to_owned()),
-                };
-                _ = writeln!(
-                    out,
-                    "    {{{}, AS_{kind}, {names}, {present}, {value}, {consumed}}},",
-                    string_literal(&name)
-                );
+                let is_dense = solved.clocks[solved.clock_of[port.clock]].dense;
+                cells.push(Cell {
+                    name,
+                    ty,
+                    present: present.clone(),
+                    value,
+                    consumed: consumed.clone(),
+                    is_dense,
+                });
             }
         }
-        out + "    {NULL, AS_EVENT, NULL, 0, 0, 0}\n"
+        cells
+    }
+
+    fn columns(&mut self, area: Area) -> String {
+        let row = |Cell { name, ty, present, value, consumed, .. }, writer: &Self| {
+            let (kind, names) = match ty {
+                Scalar::Enum(id) => {
+                    ("ENUM".to_owned(), format!("{}_names_{}", writer.names.types, id.0))
+                }
+                _ => (ty.name(&writer.input.kernel.enums).to_uppercase(), "NULL".to_owned()),
+            };
+            let consumed = consumed.as_deref().unwrap_or("NOWHERE");
+            format!(
+                "    {{{}, AS_{kind}, {names}, {present}, {value}, {consumed}}},\n",
+                string_literal(&name)
+            )
+        };
+        self.cells(area).into_iter().map(|cell| row(cell, self)).collect::<String>()
+            + "    {NULL, AS_EVENT, NULL, 0, 0, 0}\n"
     }
 
     fn description(&mut self) -> String {
-        let (program, prefix) = (self.input.program, self.names.prefix.clone());
-        let (inputs, outputs) = (
-            self.columns(&program.inputs, Area::Input),
-            self.columns(&program.outputs, Area::Output),
-        );
+        let prefix = self.names.prefix.clone();
+        let [inputs, outputs] = [Area::Input, Area::Output].map(|area| self.columns(area));
         format!(
             "\nstatic const column {prefix}_input_columns[] = {{\n{inputs}}};\nstatic const column {prefix}_output_columns[] = {{\n{outputs}}};\n\
              static {prefix}_state {prefix}_the_state;\nstatic {prefix}_inputs {prefix}_the_inputs;\nstatic {prefix}_outputs {prefix}_the_outputs;\n\

@@ -43,12 +43,12 @@ impl Writer<'_> {
             _ = write!(out, "\ntypedef struct {{\n{}}} {name};\n", members.collect::<String>());
         }
         out += &self.interface_types();
-        _ = write!(
-            out,
+        let discrete = format!(
             "\n/* Puts the state as it is before the first instant. */\nvoid {prefix}_reset({prefix}_state *state);\n\n\
              /* Runs one instant. Unless it returns {prefix}_OK, the state is as it was and *out means nothing. */\n\
              {prefix}_status {prefix}_step({prefix}_state *state, const {prefix}_inputs *in, {prefix}_outputs *out);\n"
         );
+        out += &self.input.hosted.map_or(discrete, |hosted| self.timed_declarations(hosted));
         let externals: String = self
             .input
             .kernel
@@ -91,7 +91,10 @@ impl Writer<'_> {
         {
             let remark = match reading {
                 Reading::Free => "Free: you decide when it is present.".to_owned(),
-                _ => format!(
+                Reading::Held => {
+                    "Held: give its latest value at every call. The flag is not read.".to_owned()
+                }
+                Reading::Demanded => format!(
                     "Demanded: offer its next value, which the step takes on its clock: {}",
                     clock(port)
                 ),

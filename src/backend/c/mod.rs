@@ -6,6 +6,7 @@ mod header;
 mod helpers;
 mod names;
 mod statements;
+mod timed;
 
 use std::collections::BTreeSet;
 
@@ -13,7 +14,10 @@ use epsig_clock_calculus::Solved;
 use epsig_lang::Sources;
 use epsig_lang::kernel::Kernel;
 
+use crate::step::timed::Hosted;
 use crate::step::{Program, RoutineId};
+
+pub use driver::{Cell, cells};
 
 /// All that the C of one program is written from.
 #[derive(Clone, Copy)]
@@ -23,6 +27,8 @@ pub struct Input<'a> {
     pub sources: &'a Sources,
     pub program: &'a Program,
     pub entry: RoutineId,
+    /// For a timed process, its other routines.
+    pub hosted: Option<&'a Hosted>,
 }
 
 struct Writer<'a> {

@@ -144,7 +144,8 @@ impl Names {
         let mut globals = Scope::default();
         let own = ["H", "inputs", "outputs", "state", "status", "reset", "step", "work", "flows"]
             .into_iter()
-            .chain(STATUSES.map(|status| status.0));
+            .chain(STATUSES.map(|status| status.0))
+            .chain("PART STATES GUARDS clear react flow watch show is_pending next_time observe derivatives guards".split(' '));
         own.for_each(|name| _ = globals.take(&format!("{types}_{name}")));
         let library = epsig_lang::kernel::Math::ALL.iter().map(|function| function.name());
         let library =
@@ -290,7 +291,10 @@ impl Names {
 
     fn name_variables(&mut self, input: Input) {
         let program = input.program;
-        let mut used = vec![];
+        let shared = input
+            .hosted
+            .map(|own| [own.values, own.slopes, own.indicators, own.is_pending, own.next_time]);
+        let mut used = Vec::from_iter(shared.into_iter().flatten());
         program.routines.values().for_each(|routine| {
             walk(&routine.body, &mut |stmt| stmt.vars(&mut |var, _| used.push(var)))
         });

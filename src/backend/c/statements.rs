@@ -58,6 +58,18 @@ struct Body {
     text: String,
     depth: usize,
     locals: Locals,
+    role: Role,
+}
+
+/// What a routine is to the C around it.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Part,
+    Step(&'static str),
+    /// These run between instants, and cannot fail.
+    Show,
+    /// With whether the process has any use for it.
+    Solve(&'static str, bool),
 }
 
 impl Body {
@@ -113,8 +125,10 @@ impl Writer<'_> {
                 self.initialiser(id)
             );
         }
+        let (linkage, name) =
+            if self.input.hosted.is_some() { ("static ", "clear") } else { (linkage, "reset") };
         let mut reset = format!(
-            "{linkage}void {prefix}_reset({prefix}_state *state)\n{{\n    memset(state, 0, sizeof *state);\n"
+            "{linkage}void {prefix}_{name}({prefix}_state *state)\n{{\n    memset(state, 0, sizeof *state);\n"
         );
         for id in self
             .names
@@ -149,9 +163,9 @@ impl Writer<'_> {
         }
         let mut functions = reset + "}\n";
         for id in program.routines.ids() {
-            functions += "\n";
-            functions += &self.routine(id, linkage);
+            functions.extend(self.routine(id, linkage).map(|routine| format!("\n{routine}")));
         }
+        functions.extend(self.input.hosted.map(|hosted| self.timed_definitions(hosted)));
         if functions.contains("strings_[") {
             let strings: Vec<String> =
                 self.input.kernel.strings.iter().map(|text| string_literal(text)).collect();
@@ -161,7 +175,7 @@ impl Writer<'_> {
                 strings.join(", ")
             );
         }
-        if program.routines.len() > 1 {
+        if program.routines.ids().any(|id| self.role(id) == Role::Part) {
             let members = self
                 .names
                 .living_in(Home::Work)
@@ -180,10 +194,23 @@ impl Writer<'_> {
         (tables, functions)
     }
 
-    fn routine(&mut self, id: RoutineId, linkage: &str) -> String {
+    fn role(&self, id: RoutineId) -> Role {
+        match self.input.hosted {
+            None if id == self.input.entry => Role::Step("step"),
+            Some(hosted) if id == hosted.step => Role::Step("react"),
+            Some(hosted) if id == hosted.observe => Role::Show,
+            Some(hosted) if id == hosted.derivatives => {
+                Role::Solve("flow", !hosted.states.is_empty())
+            }
+            Some(hosted) if id == hosted.guards => Role::Solve("watch", !hosted.watched.is_empty()),
+            _ => Role::Part,
+        }
+    }
+
+    fn routine(&mut self, id: RoutineId, linkage: &str) -> Option<String> {
         let (program, prefix) = (self.input.program, self.names.prefix.clone());
-        let (block, is_entry) = (&program.routines[id].body, id == self.input.entry);
-        let mut body = Body { text: String::new(), depth: 1, locals: Locals::default() };
+        let (block, role) = (&program.routines[id].body, self.role(id));
+        let mut body = Body { text: String::new(), depth: 1, locals: Locals::default(), role };
         body.locals.find(block, &mut vec![], self);
         for (&var, path) in &body.locals.paths {
             body.locals.before.entry(path[path.len() - 1].1).or_default().push(var);
@@ -204,28 +231,36 @@ impl Writer<'_> {
             ("out", Home::Output),
             ("work", Home::Work),
         ];
-        for (name, home) in &parameters[..if is_entry { 3 } else { 4 }] {
+        let (head, count) = match role {
+            Role::Part => (format!("{prefix}_PART {prefix}_status {prefix}_part_{}", id.0), 4),
+            Role::Step(name) => (format!("{linkage}{prefix}_status {prefix}_{name}"), 3),
+            Role::Show => (format!("static void {prefix}_show"), 3),
+            Role::Solve(name, is_used) => {
+                (is_used.then(|| format!("static void {prefix}_{name}"))?, 2)
+            }
+        };
+        for (name, home) in &parameters[..count] {
             if !runs && !homes.contains(&(*home as usize)) {
                 body.line(&format!("(void){name};"));
             }
         }
-        if runs {
+        let can_fail = matches!(role, Role::Part | Role::Step(_));
+        if runs && can_fail {
             body.line(&format!("{prefix}_status status;"));
         }
-        if is_entry && runs {
+        if runs && role != Role::Part {
             body.line(&format!("{prefix}_work work[1];"));
         }
         self.block(block, &mut body);
-        let interface =
-            format!("{prefix}_state *state, const {prefix}_inputs *in, {prefix}_outputs *out");
-        let head = match is_entry {
-            true => format!("{linkage}{prefix}_status {prefix}_step({interface})"),
-            false => format!(
-                "{prefix}_PART {prefix}_status {prefix}_part_{}({interface}, {prefix}_work *work)",
-                id.0
-            ),
-        };
-        format!("{head}\n{{\n{}    return {prefix}_OK;\n}}\n", body.text)
+        if can_fail {
+            body.line(&format!("return {prefix}_OK;"));
+        }
+        let interface = ["$_state *state", "const $_inputs *in", "$_outputs *out", "$_work *work"];
+        Some(format!(
+            "{head}({})\n{{\n{}}}\n",
+            interface[..count].join(", ").replace('$', &prefix),
+            body.text
+        ))
     }
 
     fn block(&mut self, block: &[Stmt], body: &mut Body) {
@@ -343,6 +378,10 @@ impl Writer<'_> {
             }
             Stmt::Fail(fault) => format!("return {};", self.expr(fault)),
             Stmt::Call(external, inputs, outputs) => self.external_call(*external, inputs, outputs),
+            Stmt::Run(id) if matches!(body.role, Role::Show | Role::Solve(..)) => {
+                let out = if body.role == Role::Show { "out" } else { "NULL" };
+                format!("{}_part_{}(state, in, {out}, work);", self.names.prefix, id.0)
+            }
             Stmt::Run(id) => format!(
                 "if ((status = {0}_part_{1}(state, in, out, work)) != {0}_OK) return status;",
                 self.names.prefix, id.0

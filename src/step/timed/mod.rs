@@ -1,6 +1,8 @@
 //! Slices a timed program into reactions, derivatives and guards.
 
+mod abstracted;
 mod dependencies;
+mod hosted;
 mod islands;
 mod operators;
 mod parts;
@@ -8,7 +10,6 @@ mod routines;
 mod shapes;
 mod slots;
 mod variation;
-mod whole;
 
 use epsig_clock_calculus::Solved;
 use epsig_lang::kernel::{Def, Kernel, Layout as Signals, Op, Operand, Port, SignalId, Timed};
@@ -19,12 +20,13 @@ use super::builder::Builder;
 use super::jobs::Job;
 use super::{Fault, Program};
 use crate::flow::Layout;
+pub(super) use abstracted::abstracted;
 use dependencies::Dependencies;
+pub use hosted::{Hosted, hosted};
 pub use operators::Slots;
 pub use routines::Entries;
 use shapes::{Member, real_constants};
 use variation::Variation;
-pub(super) use whole::abstracted;
 
 pub struct Sliced {
     /// The ports of the whole program, and no routine.

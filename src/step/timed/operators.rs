@@ -21,6 +21,8 @@ pub struct Slots {
     pub sides: VarId,
     /// Absent where signs are taken on standard parts alone.
     pub near: Option<Near>,
+    /// Where they are, the number of instants so far at this standard time.
+    pub instants: Option<VarId>,
     /// The place in `values` of each state, sweep and `time`.
     pub places: FxHashMap<SignalId, u32>,
     pub guards: FxHashMap<SignalId, (u32, Watch)>,
@@ -47,16 +49,32 @@ pub struct Near {
 }
 
 impl Builder<'_> {
-    fn element(&self, array: VarId, index: u32) -> Place {
+    pub(super) fn element(&self, array: VarId, index: u32) -> Place {
         self.program.place(array).offset(Expr::integer(index))
     }
 
-    fn get(&self, array: VarId, index: u32) -> Expr {
+    pub(super) fn get(&self, array: VarId, index: u32) -> Expr {
         Expr::Load(self.element(array, index))
     }
 
     fn set(&mut self, array: VarId, index: u32, value: Expr) {
         self.scope.out.push(Stmt::Assign(self.element(array, index), value));
+    }
+
+    /// What generated code calls a timed operator.
+    pub(super) fn timed_name(&self, id: SignalId) -> String {
+        let operator = match self.kernel.signals[id].def {
+            Def::Timed(Timed::Initial) => "initial",
+            Def::Timed(Timed::Up(_)) => "crossing",
+            Def::Timed(Timed::Period(..)) => "period",
+            Def::Timed(Timed::Timer(..)) => "timer",
+            Def::Timed(Timed::Hold(..)) => "held",
+            Def::Timed(Timed::Last(x, _)) => {
+                return format!("last_{}", self.name_of(x).as_deref().unwrap_or("value"));
+            }
+            _ => "watched",
+        };
+        self.name_of(id).as_deref().unwrap_or(operator).to_owned()
     }
 
     pub(in crate::step) fn is_raised(&self, id: SignalId) -> Expr {
@@ -150,6 +168,19 @@ impl Builder<'_> {
             let has_moved =
                 Expr::compare(Comparison::Greater, Expr::unary(Unary::Abs, offset.clone()), slack);
             pair = self.keep(Expr::select(is_near, Expr::select(has_moved, offset, carry), pair));
+        }
+        if let (Watch::Date(k), Some(instants)) = (watch, self.slots.instants) {
+            let is_later = Expr::compare(
+                Comparison::Greater,
+                self.program.load(instants),
+                Expr::Const(Scalar::Long, 0),
+            );
+            let is_passed = pair.clone().sign_is(Comparison::Equal) & is_later;
+            pair = self.keep(Expr::select(
+                is_passed,
+                Expr::real(if k == 0 { -1.0 } else { 1.0 }),
+                pair,
+            ));
         }
         let side = [(Comparison::Equal, 0.0), (Comparison::Less, -1.0), (Comparison::Greater, 1.0)]
             .into_iter()

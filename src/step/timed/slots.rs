@@ -77,7 +77,7 @@ pub fn declare(
     for &id in &signals {
         let signal = &kernel.signals[id];
         let mut named = |suffix: &str, ty, dims: &[u32]| {
-            let name = format!("{}{suffix}", builder.name_of(id).as_deref().unwrap_or("timed"));
+            let name = format!("{}{suffix}", builder.timed_name(id));
             (id, state(builder, Some(name.into()), ty, dims))
         };
         let (mut flag, mut cell, mut extra) = (None, None, None);

@@ -1,4 +1,4 @@
-//! A timed program as one part, whose signs are taken on standard parts alone.
+//! A timed program for the verifier, to which continuous time may do anything.
 
 use epsig_lang::IdVec;
 use epsig_lang::kernel::{Def, SignalId, Timed};

@@ -1,0 +1,138 @@
+//! `build`: writes C, or an FMU.
+
+use std::io;
+use std::process::Command;
+
+use epsig_lang::kernel::{Def, Timed};
+use epsig_lang::{Code, Diagnostic};
+
+use super::args::Build;
+use super::session::{Form, Session};
+use super::{Failure, Outcome, say, streams};
+use crate::backend::c::{self, Input};
+use crate::backend::fmu::{self, Fmu};
+use crate::pipeline::Checked;
+use crate::run::faults::Faults;
+use crate::step;
+
+type Files = Vec<(String, Vec<u8>)>;
+
+pub fn build(options: &Build) -> Outcome {
+    let session = Session::new(&options.program.reading);
+    let checked = session.load(&options.program.file, Form::default())?;
+    let refusals = refusals(&checked, options);
+    if !refusals.is_empty() {
+        return Err(session.reject(&checked.sources, refusals));
+    }
+    let files = if checked.kernel.timed {
+        timed(&session, &checked, options)?
+    } else {
+        discrete(&session, &checked, options.main)?
+    };
+    std::fs::create_dir_all(&options.out)
+        .map_err(|error| streams::cannot("create", &options.out, &error))?;
+    files.iter().try_for_each(|(name, bytes)| streams::write(&options.out.join(name), bytes))
+}
+
+fn refusals(checked: &Checked, options: &Build) -> Vec<Diagnostic> {
+    let Checked { kernel, solved, sources, .. } = checked;
+    let sweeps = kernel
+        .signals
+        .ids()
+        .filter(|&id| matches!(kernel.signals[id].def, Def::Timed(Timed::Sweep(_))));
+    let sweeps = sweeps.map(|id| {
+        let message =
+            "generated C cannot have `sweep`, since a host's solver cannot stop time".to_owned();
+        Faults { kernel, solved, sources }
+            .at_signal(Code::Unsupported, message, id, "used here")
+            .help("give the change a short duration, as a state with a steep slope")
+    });
+    sweeps.chain(if options.fmu { fmu::refusals(kernel, &solved.inputs) } else { vec![] }).collect()
+}
+
+fn as_bytes(files: Vec<(String, String)>) -> Files {
+    files.into_iter().map(|(name, text)| (name, text.into_bytes())).collect()
+}
+
+fn discrete(session: &Session, checked: &Checked, main: bool) -> Outcome<Files> {
+    let Checked { kernel, solved, sources, .. } = checked;
+    let flows = main
+        .then(|| checked.for_flows())
+        .transpose()
+        .map_err(|errors| session.reject(sources, errors))?
+        .flatten();
+    let step = |solved| (solved, step::discrete(kernel, solved, &Vec::from_iter(&kernel.outputs)));
+    let (plain, flows) = (step(solved), flows.as_ref().map(step));
+    let [plain, flows] = [Some(&plain), flows.as_ref()].map(|step| {
+        step.map(|(solved, (program, entry))| Input {
+            kernel,
+            solved,
+            sources,
+            program,
+            entry: *entry,
+            hosted: None,
+        })
+    });
+    Ok(as_bytes(plain.map(|plain| c::files(plain, main.then_some(flows))).unwrap_or_default()))
+}
+
+fn timed(session: &Session, checked: &Checked, options: &Build) -> Outcome<Files> {
+    let Checked { kernel, solved, sources, .. } = checked;
+    if options.main {
+        let why = format!(
+            "`--main` is for a discrete process, and {} is timed: name its controller with `--process`",
+            kernel.name
+        );
+        return Err(Failure::Usage(why));
+    }
+    let hosted = step::timed::hosted(kernel, solved);
+    let input = Input {
+        kernel,
+        solved,
+        sources,
+        program: &hosted.program,
+        entry: hosted.step,
+        hosted: Some(&hosted),
+    };
+    if !options.fmu {
+        return Ok(as_bytes(c::files(input, None)));
+    }
+    let mut fmu = fmu::sources(input, &hosted);
+    match compile(&fmu) {
+        Ok(binary) => fmu.files.push((fmu.binary_path(), binary)),
+        Err(error) if session.is_for_people() => say(&format!(
+            "note: the FMU has its sources but no binary, since the C compiler did not run: {error}\n"
+        )),
+        Err(_) => {}
+    }
+    let name = format!("{}.fmu", fmu.identifier);
+    let archive = fmu
+        .archive()
+        .map_err(|error| streams::cannot("write", &options.out.join(&name), &error))?;
+    Ok(vec![(name, archive)])
+}
+
+/// Uses the compiler that `CC` names, or else `cc`.
+fn compile(fmu: &Fmu) -> io::Result<Vec<u8>> {
+    let folder = tempfile::tempdir()?;
+    let compiler = std::env::var("CC").unwrap_or_default();
+    let mut words = compiler.split_whitespace();
+    let mut command = Command::new(words.next().unwrap_or("cc"));
+    command
+        .args(words)
+        .args("-std=c99 -O2 -shared -fPIC -fvisibility=hidden -o binary".split(' '))
+        .current_dir(&folder);
+    for (name, text) in
+        fmu.files.iter().filter_map(|(name, text)| Some((name.strip_prefix("sources/")?, text)))
+    {
+        std::fs::write(folder.path().join(name), text)?;
+        command.args(name.ends_with(".c").then_some(name));
+    }
+    let output = command.arg("-lm").output()?;
+    if !output.status.success() {
+        return Err(io::Error::other(
+            String::from_utf8_lossy(&output.stderr).trim_end().to_owned(),
+        ));
+    }
+    std::fs::read(folder.path().join("binary"))
+}
