@@ -9,6 +9,7 @@ mod backend;
 mod cli;
 mod files;
 mod flow;
+mod lsp;
 mod markup;
 mod pipeline;
 mod report;

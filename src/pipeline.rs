@@ -43,7 +43,7 @@ pub fn check(name: &str, text: &str, request: Request) -> (Option<Checked>, Vec<
 }
 
 /// The constraints that do not hold in every state get a second chance with the verifier.
-fn solve(
+pub fn solve(
     kernel: &Kernel,
     sources: &Sources,
     options: Options,

@@ -82,7 +82,7 @@ fn printable(text: &str) -> String {
     plain
 }
 
-fn remarks(diagnostic: &Diagnostic) -> impl Iterator<Item = String> {
+pub fn remarks(diagnostic: &Diagnostic) -> impl Iterator<Item = String> {
     let notes = diagnostic.notes.iter().map(|note| format!("Note: {note}"));
     notes.chain(diagnostic.help.iter().map(|help| format!("Help: {help}")))
 }

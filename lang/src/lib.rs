@@ -13,6 +13,7 @@ mod library;
 pub mod limits;
 mod lower;
 mod modules;
+pub mod navigation;
 mod source;
 pub mod syntax;
 mod types;

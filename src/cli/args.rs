@@ -65,6 +65,16 @@ pub enum Command {
         after_help = "Example:\n  epsig synthesize tanks.sig --controllable fill_a,fill_b --always safe --out safe_tanks.sig"
     )]
     Synthesize(Synthesize),
+    /// Serve an editor through the Language Server Protocol, on the standard streams
+    #[command(after_help = "Example:\n  epsig lsp --include modules")]
+    Lsp {
+        /// Also look for modules in this folder
+        #[arg(long, value_name = "DIR")]
+        include: Vec<PathBuf>,
+        /// Some editors always pass this
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Explain a diagnostic, with an example and its repair
     #[command(after_help = "Example:\n  epsig explain E0301")]
     Explain {

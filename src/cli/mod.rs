@@ -62,6 +62,12 @@ pub fn main() -> ExitCode {
         }),
         Command::Verify(options) => verify::verify(&options),
         Command::Synthesize(options) => verify::synthesize(&options),
+        Command::Lsp { include, .. } => match crate::lsp::serve(&include) {
+            Ok(true) => Ok(()),
+            // The protocol asks for this status when the editor leaves without a word.
+            Ok(false) => Err(Failure::Rejected),
+            Err(error) => Err(Failure::Usage(format!("the editor broke the protocol: {error}"))),
+        },
         Command::Explain { code } => explain::explain(&code).and_then(|text| print(&text)),
         Command::Completions { shell } => {
             let mut script = vec![];

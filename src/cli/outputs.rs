@@ -1,16 +1,23 @@
 //! Sends the rows of a run to standard output or to files.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, IsTerminal};
+use std::path::Path;
 
+use epsig_clock_calculus::Printer;
+
+use super::args::Run;
 use super::{Failure, Outcome, streams};
-use crate::trace::{Aligned, Csv, JsonLines, Sink, Stamp, Table};
+use crate::pipeline::Checked;
+use crate::trace::{Aligned, Csv, JsonLines, Page, Plot, Sink, Stamp, Table, Vcd};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     Csv,
     JsonLines,
+    Vcd,
+    Svg,
+    Html,
 }
 
 pub struct Outputs {
@@ -25,6 +32,9 @@ pub fn format(path: &Path) -> Outcome<Format> {
         Some("csv") => Ok(Format::Csv),
         None if streams::is_standard(path) => Ok(Format::Csv),
         Some("jsonl") => Ok(Format::JsonLines),
+        Some("vcd") => Ok(Format::Vcd),
+        Some("svg") => Ok(Format::Svg),
+        Some("html" | "htm") => Ok(Format::Html),
         _ => Err(Failure::Usage(format!(
             "cannot tell the format of {}: end its name in .csv, .jsonl, .vcd, .svg or .html",
             path.display()
@@ -33,7 +43,8 @@ pub fn format(path: &Path) -> Outcome<Format> {
 }
 
 impl Outputs {
-    pub fn open(paths: &[PathBuf], table: &Table, only_final: bool) -> Outcome<Outputs> {
+    pub fn open(options: &Run, checked: &Checked, table: &Table) -> Outcome<Outputs> {
+        let paths = &options.output;
         let mut sinks: Vec<(String, Box<dyn Sink>)> = vec![];
         if paths.is_empty() || paths.iter().any(|path| streams::is_standard(path)) {
             let out = Box::new(io::stdout());
@@ -45,18 +56,24 @@ impl Outputs {
             sinks.push(("standard output".to_owned(), sink));
         }
         for path in paths.iter().filter(|path| !streams::is_standard(path)) {
-            let create = || -> Outcome<Box<dyn Write>> {
-                Ok(Box::new(
-                    File::create(path).map_err(|error| streams::cannot("write", path, &error))?,
-                ))
+            let format = format(path)?;
+            let start = |file: File| -> io::Result<Box<dyn Sink>> {
+                let (file, until) = (Box::new(file), options.until.unwrap_or(0.0));
+                let tree =
+                    || Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree();
+                Ok(match format {
+                    Format::Csv => Box::new(Csv::new(table, file)),
+                    Format::JsonLines => Box::new(JsonLines::new(table, file)),
+                    Format::Vcd => Box::new(Vcd::new(table, until, file)?),
+                    Format::Svg => Box::new(Plot::new(table, file)),
+                    Format::Html => Box::new(Page::new(table, &tree(), file)?),
+                })
             };
-            let sink: Box<dyn Sink> = match format(path)? {
-                Format::Csv => Box::new(Csv::new(table, create()?)),
-                Format::JsonLines => Box::new(JsonLines::new(table, create()?)),
-            };
+            let sink = File::create(path).and_then(start);
+            let sink = sink.map_err(|error| streams::cannot("write", path, &error))?;
             sinks.push((streams::name(path), sink));
         }
-        Ok(Outputs { sinks, last: only_final.then_some(None) })
+        Ok(Outputs { sinks, last: options.only_final.then_some(None) })
     }
 
     /// Every sink gets its turn, even after one has failed.

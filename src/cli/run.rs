@@ -175,7 +175,7 @@ impl Runner<'_> {
             [Area::Input, Area::Output].map(|area| table(kernel, solved, &program, area));
         let machine = Machine::new(program, externals, self.engine, true);
         let mut feed = self.feed(solved, &inputs, &outputs)?;
-        let mut sink = Outputs::open(&self.options.output, &outputs, self.options.only_final)?;
+        let mut sink = Outputs::open(self.options, self.checked, &outputs)?;
         let (faults, steps, compiled) = (
             Faults { kernel, solved, sources },
             self.options.steps.unwrap_or(u64::MAX),
@@ -207,8 +207,7 @@ impl Runner<'_> {
             .as_ref()
             .map(|path| self.reader(path, &assembly.inputs, &assembly.outputs, false));
         let mut reader = reader.transpose()?;
-        let mut sink =
-            Outputs::open(&self.options.output, &assembly.outputs, self.options.only_final)?;
+        let mut sink = Outputs::open(self.options, self.checked, &assembly.outputs)?;
         let (feed, compiled) = (reader.as_mut().map(|reader| reader as _), self.started.elapsed());
         let wants_statistics = self.options.stats;
         interrupt::watch();

@@ -4,10 +4,14 @@
 //! value.
 
 mod cells;
+mod envelope;
 mod flows;
 mod lines;
+mod page;
+mod plot;
 mod reader;
 mod text;
+mod vcd;
 
 use std::io;
 use std::sync::Arc;
@@ -16,8 +20,11 @@ use epsig_lang::Diagnostic;
 
 pub use flows::Flows;
 pub use lines::{Lines, decode};
+pub use page::Page;
+pub use plot::Plot;
 pub use reader::{Reader, Wanted};
 pub use text::{Aligned, Buffer, Csv, JsonLines};
+pub use vcd::Vcd;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table {

@@ -153,14 +153,17 @@ impl Host<'_, '_> {
     }
 
     /// The value that an expression has before the reaction.
-    fn remember(&mut self, value: Expr) -> Expr {
+    fn remember(&mut self, id: SignalId, suffix: &str, value: Expr) -> Expr {
         let var = self.builder.local(value.ty(), &[]);
+        let name = format!("{}_{suffix}", self.builder.timed_name(id));
+        self.builder.program.vars[var].name = Some(name.into());
         self.before.push(self.assign(var, value));
         self.load(var)
     }
 
     fn pends_if(&mut self, condition: Expr) {
-        self.after.push(self.assign(self.is_pending, self.load(self.is_pending) | condition));
+        let set = self.assign(self.is_pending, Expr::TRUE);
+        self.after.push(Stmt::If(condition, vec![set], vec![]));
     }
 
     fn is_due(&self, date: Expr) -> Expr {
@@ -192,12 +195,11 @@ impl Host<'_, '_> {
         );
         let Expr::Load(eps) = self.eps.clone() else { return };
         let has_passed = Expr::compare(Comparison::Greater, self.time.clone(), self.load(latest));
-        let limits = Stmt::If(self.load(latest).sign_is(Comparison::Less), first, later);
-        let fresh = vec![
-            Stmt::Assign(eps.clone(), long(0)),
-            limits,
-            self.assign(latest, self.time.clone()),
-        ];
+        let mut fresh = match first == later {
+            true => first,
+            false => vec![Stmt::If(self.load(latest).sign_is(Comparison::Less), first, later)],
+        };
+        fresh.extend([Stmt::Assign(eps.clone(), long(0)), self.assign(latest, self.time.clone())]);
         self.before.push(Stmt::If(
             has_passed,
             fresh,
@@ -236,7 +238,7 @@ impl Host<'_, '_> {
             }
             (&Def::Timed(Timed::Timer(_, eps)), _) => self.timer(id, [flag, cell, extra], eps),
             (Def::Timed(Timed::Last(..)), _) => {
-                let before = self.remember(self.load(cell));
+                let before = self.remember(id, "before", self.load(cell));
                 let differs = |how| Expr::compare(how, before.clone(), self.load(cell));
                 // Not a number must not count as a change at every instant.
                 self.pends_if(match before.ty() {
@@ -303,7 +305,7 @@ impl Host<'_, '_> {
             self.builder.get(self.builder.slots.sides, guard),
             self.own(id, "at_zero", Scalar::Boolean, 0),
         );
-        let before = self.remember(side.clone());
+        let before = self.remember(id, "side_before", side.clone());
         let arrives = before.clone().sign_is(Comparison::Less)
             & side.clone().sign_is(Comparison::GreaterEqual);
         let leaves = before.sign_is(Comparison::Equal)

@@ -1,0 +1,75 @@
+//! The protocol's URIs and positions, which count lines and UTF-16 units from 0.
+
+use std::cell::OnceCell;
+use std::path::Path;
+
+use epsig_lang::{FileId, IdVec, SourceFile, Sources, Span};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+const RESERVED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+
+/// The name of a document as a source. One that is not a file goes by its URI.
+pub fn path_of(uri: &str) -> String {
+    let Some(path) = uri.strip_prefix("file://") else { return uri.to_owned() };
+    let path = if cfg!(windows) { path.trim_start_matches('/') } else { path };
+    percent_decode_str(path).decode_utf8_lossy().into_owned()
+}
+
+#[derive(Default)]
+pub struct Uris {
+    /// Holds copies of the built-in modules, so that an editor can open them.
+    library: OnceCell<Option<TempDir>>,
+}
+
+impl Uris {
+    pub fn of(&self, file: &SourceFile) -> String {
+        let copy = || {
+            let folder = self.library.get_or_init(|| tempfile::tempdir().ok()).as_ref()?;
+            let path = folder.path().join(Path::new(&file.name).file_name()?);
+            std::fs::write(&path, &file.text).ok().map(|()| path)
+        };
+        let path = file.built_in.then(copy).flatten().or(std::path::absolute(&file.name).ok());
+        let path =
+            path.unwrap_or_default().to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        format!("file:///{}", utf8_percent_encode(path.trim_start_matches('/'), RESERVED))
+    }
+}
+
+/// Sources, with where each of their lines starts.
+pub struct Places {
+    pub sources: Sources,
+    lines: IdVec<FileId, Vec<usize>>,
+}
+
+impl Places {
+    pub fn new(sources: Sources) -> Places {
+        let starts = |file: &SourceFile| {
+            [0].into_iter().chain(file.text.match_indices('\n').map(|end| end.0 + 1)).collect()
+        };
+        Places { lines: sources.files.values().map(starts).collect(), sources }
+    }
+
+    pub fn range(&self, span: Span) -> Value {
+        let (text, lines) = (&self.sources.files[span.file].text, &self.lines[span.file]);
+        let [start, end] = [span.start, span.end].map(|offset| {
+            let line = lines.partition_point(|&start| start <= offset as usize) - 1;
+            let before = text.get(lines[line]..offset as usize).unwrap_or("");
+            json!({"line": line, "character": before.encode_utf16().count()})
+        });
+        json!({"start": start, "end": end})
+    }
+
+    pub fn offset(&self, file: FileId, position: &Value) -> Option<u32> {
+        let start = *self.lines[file].get(position["line"].as_u64()? as usize)?;
+        let mut left = position["character"].as_u64()? as usize;
+        let letters = self.sources.files[file].text[start..].chars().take_while(|&letter| {
+            let is_before = letter != '\n' && left >= letter.len_utf16();
+            left = left.saturating_sub(letter.len_utf16());
+            is_before
+        });
+        Some((start + letters.map(char::len_utf8).sum::<usize>()) as u32)
+    }
+}
