@@ -35,6 +35,10 @@ pub mod network {
     };
 }
 
+/// What `tests/fuzz` needs of the reader of traces.
+#[cfg(fuzzing)]
+pub use trace::{Column, Flows, Kind, Lines, Reader, Table, Wanted};
+
 /// The `epsig` command. It is not part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;

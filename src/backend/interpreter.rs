@@ -31,6 +31,11 @@ impl Interpreter<'_> {
             Stmt::Copy(to, from, len) => (0..*len)
                 .for_each(|k| self.write(self.locate(to, k), self.read(self.locate(from, k)))),
             Stmt::If(test, yes, no) => self.block(if self.eval(test) != 0 { yes } else { no })?,
+            Stmt::Switch(subject, cases, otherwise) => {
+                let value = self.eval(subject) as i64;
+                let found = cases.binary_search_by_key(&value, |case| case.0 as i64);
+                self.block(found.map_or(otherwise, |k| &cases[k].1))?;
+            }
             Stmt::For(index, count, body) => {
                 for round in 0..*count {
                     self.frame.memory[self.program.slot(*index)] = round.into();

@@ -7,6 +7,8 @@ mod interpreter;
 mod native;
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use epsig_lang::IdVec;
 
@@ -33,6 +35,8 @@ pub struct Machine {
     /// Whether the entries run blocks of instants.
     blocks: bool,
     code: IdVec<RoutineId, OnceLock<Option<native::Code>>>,
+    /// In nanoseconds.
+    compiling: AtomicU64,
 }
 
 /// The three areas that a routine works on.
@@ -45,7 +49,17 @@ pub struct Frame<'a> {
 impl Machine {
     pub fn new(program: Program, externals: Externals, engine: Engine, blocks: bool) -> Machine {
         let code = program.routines.ids().map(|_| OnceLock::new()).collect();
-        Machine { program, externals, engine, blocks, code }
+        Machine { program, externals, engine, blocks, code, compiling: AtomicU64::new(0) }
+    }
+
+    /// The same engine and external models, for another program.
+    pub fn beside(&self, program: Program, blocks: bool) -> Machine {
+        Machine::new(program, self.externals.clone(), self.engine, blocks)
+    }
+
+    /// The time spent so far on making machine code.
+    pub fn compiling(&self) -> Duration {
+        Duration::from_nanos(self.compiling.load(Ordering::Relaxed))
     }
 
     /// Runs `entry` on `count` rows of inputs and outputs. Gives the number of rows done, and the
@@ -56,8 +70,11 @@ impl Machine {
         assert!(self.blocks || count == 1);
         // Where Cranelift does not know the processor, the interpreter takes over.
         let compile = || {
-            (self.engine == Engine::Native)
-                .then(|| native::Code::new(&self.program, &self.externals, entry, self.blocks))?
+            let started = Instant::now();
+            let code = (self.engine == Engine::Native)
+                .then(|| native::Code::new(&self.program, &self.externals, entry, self.blocks))?;
+            self.compiling.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
+            code
         };
         if let Some(code) = self.code[entry].get_or_init(compile) {
             return code.run(frame, count);

@@ -18,6 +18,7 @@ use crate::pipeline::Checked;
 use crate::run::assembly::Assembly;
 use crate::run::discrete::{self, Feed};
 use crate::run::faults::Faults;
+use crate::run::team::Team;
 use crate::run::{Observer, Stop, reacts_to_nothing, table, timed};
 use crate::step::{self, Area};
 use crate::trace::{Complaint, Flows, Reader, Sink, Table, Wanted};
@@ -176,24 +177,26 @@ impl Runner<'_> {
         let machine = Machine::new(program, externals, self.engine, true);
         let mut feed = self.feed(solved, &inputs, &outputs)?;
         let mut sink = Outputs::open(self.options, self.checked, &outputs)?;
-        let (faults, steps, compiled) = (
+        let (faults, steps, checking) = (
             Faults { kernel, solved, sources },
             self.options.steps.unwrap_or(u64::MAX),
             self.started.elapsed(),
         );
+        let (team, wants_statistics) =
+            (Team::new(&machine, entry, self.options.threads.map(usize::from)), self.options.stats);
         interrupt::watch();
         let mut run = discrete::Run {
             faults,
-            machine: &machine,
-            entry,
+            program: &machine.program,
+            team,
             steps,
             sink: &mut sink,
             observer: self,
             done: 0,
         };
         let result = run.run(&mut feed);
-        let counts = [("instants", run.done.to_string())];
-        self.conclude(result, &mut sink, compiled, &counts)
+        let counts = if wants_statistics { run.statistics() } else { vec![] };
+        self.conclude(result, &mut sink, [checking, machine.compiling()], &counts)
     }
 
     fn timed(&mut self, shown: &[&Port], externals: &Externals) -> Outcome {
@@ -208,7 +211,7 @@ impl Runner<'_> {
             .map(|path| self.reader(path, &assembly.inputs, &assembly.outputs, false));
         let mut reader = reader.transpose()?;
         let mut sink = Outputs::open(self.options, self.checked, &assembly.outputs)?;
-        let (feed, compiled) = (reader.as_mut().map(|reader| reader as _), self.started.elapsed());
+        let (feed, checking) = (reader.as_mut().map(|reader| reader as _), self.started.elapsed());
         let wants_statistics = self.options.stats;
         interrupt::watch();
         let mut run = timed::Run::new(
@@ -221,23 +224,27 @@ impl Runner<'_> {
         );
         let result = run.run();
         let counts = if wants_statistics { run.statistics() } else { vec![] };
-        self.conclude(result, &mut sink, compiled, &counts)
+        let compiling = assembly.codes.iter().map(|code| code.machine.compiling()).sum();
+        self.conclude(result, &mut sink, [checking, compiling], &counts)
     }
 
     fn conclude(
         &mut self,
         result: Result<(), Stop>,
         sink: &mut Outputs,
-        compiled: Duration,
+        [checking, compiling]: [Duration; 2],
         counts: &[(&str, String)],
     ) -> Outcome {
         self.bar.take().inspect(ProgressBar::finish_and_clear);
         let finished = sink.finish();
         if self.options.stats {
             counts.iter().for_each(|(name, count)| say(&format!("{name}: {count}\n")));
-            let seconds =
-                [compiled, self.started.elapsed() - compiled].map(|time| time.as_secs_f64());
-            say(&format!("checking: {:.6} s\nrunning: {:.6} s\n", seconds[0], seconds[1]));
+            let running = self.started.elapsed().saturating_sub(checking + compiling);
+            for (name, time) in
+                [("checking", checking), ("compiling", compiling), ("running", running)]
+            {
+                say(&format!("{name}: {:.6} s\n", time.as_secs_f64()));
+            }
         }
         let unwritten = |error: io::Error| {
             if error.kind() == io::ErrorKind::BrokenPipe {

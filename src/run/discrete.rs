@@ -3,13 +3,10 @@
 use epsig_lang::Diagnostic;
 
 use super::faults::Faults;
+use super::team::Team;
 use super::{Observer, Stop};
-use crate::backend::{Frame, Machine};
-use crate::step::{Area, Fault, RoutineId};
+use crate::step::{Fault, Program};
 use crate::trace::{Flows, Reader, Sink};
-
-/// The words of input and output in one block, which is meant to stay in the nearest cache.
-const BLOCK_WORDS: usize = 2_048;
 
 pub enum Feed {
     /// Every input is absent.
@@ -20,8 +17,8 @@ pub enum Feed {
 
 pub struct Run<'a> {
     pub faults: Faults<'a>,
-    pub machine: &'a Machine,
-    pub entry: RoutineId,
+    pub program: &'a Program,
+    pub team: Team<'a>,
     pub steps: u64,
     pub sink: &'a mut dyn Sink,
     pub observer: &'a mut dyn Observer,
@@ -29,30 +26,22 @@ pub struct Run<'a> {
     pub done: u64,
 }
 
-/// The memory, and room for the rows of one block.
+/// Room for the rows of one block.
+#[derive(Default)]
 struct Buffers {
-    memory: Vec<u64>,
     input: Vec<u64>,
     output: Vec<u64>,
-    rows: usize,
 }
 
 impl Run<'_> {
     pub fn run(&mut self, feed: &mut Feed) -> Result<(), Stop> {
-        let program = &self.machine.program;
-        let (inputs, outputs) = self.widths();
-        // A large instant takes long enough by itself, and the run must stay quick to interrupt.
-        let rows = (BLOCK_WORDS / (inputs + outputs).max(1))
-            .min((1 << 22) / program.size(Area::Memory).max(1))
-            .max(1);
-        let mut buffers = Buffers {
-            memory: program.memory(),
-            input: vec![0; rows * inputs],
-            output: vec![0; rows * outputs],
-            rows,
-        };
+        let mut buffers = Buffers::default();
         while self.done < self.steps {
-            let most = (self.steps - self.done).min(buffers.rows as u64) as usize;
+            self.team.review(self.steps - self.done);
+            let (inputs, outputs, rows) = self.team.shape();
+            let most = (self.steps - self.done).min(rows as u64) as usize;
+            buffers.input.resize(most * inputs, 0);
+            buffers.output.resize(most * outputs, 0);
             let more = match feed {
                 Feed::Nothing => self.block(&mut buffers, most, &|_| None).map(|()| true),
                 Feed::Rows(reader) => self.rows(&mut buffers, most, reader),
@@ -67,8 +56,13 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn widths(&self) -> (usize, usize) {
-        (self.machine.program.size(Area::Input), self.machine.program.size(Area::Output))
+    /// What `--stats` shows.
+    pub fn statistics(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("instants", self.done.to_string()),
+            ("schedule", self.team.schedule.clone()),
+            ("work over critical path", format!("{:.1}", self.team.bound())),
+        ]
     }
 
     fn when(&self) -> String {
@@ -77,7 +71,12 @@ impl Run<'_> {
 
     fn write(&mut self, buffers: &Buffers, count: usize) -> Result<(), Stop> {
         self.done += count as u64;
-        Ok(self.sink.rows(self.done - count as u64 + 1, &buffers.output, self.widths().1, count)?)
+        Ok(self.sink.rows(
+            self.done - count as u64 + 1,
+            &buffers.output,
+            self.team.shape().1,
+            count,
+        )?)
     }
 
     /// Runs the first `count` rows of the buffers. `origin` says where a row came from.
@@ -87,13 +86,8 @@ impl Run<'_> {
         count: usize,
         origin: &dyn Fn(usize) -> Option<String>,
     ) -> Result<(), Stop> {
-        let (program, (inputs, outputs)) = (&self.machine.program, self.widths());
-        let frame = Frame {
-            memory: &mut buffers.memory,
-            input: &buffers.input,
-            output: &mut buffers.output,
-        };
-        let (mut done, fault) = self.machine.run(self.entry, frame, count);
+        let (program, (inputs, outputs, _)) = (self.program, self.team.shape());
+        let (mut done, fault) = self.team.run(&buffers.input, &mut buffers.output, count);
         let mut unread = None;
         for (k, port) in program.inputs.iter().enumerate() {
             let Some((given, taken)) =
@@ -122,7 +116,7 @@ impl Run<'_> {
         most: usize,
         reader: &mut Reader,
     ) -> Result<bool, Stop> {
-        let width = self.widths().0;
+        let width = self.team.shape().0;
         if !reader.is_ready() {
             self.sink.flush()?;
         }
@@ -150,7 +144,7 @@ impl Run<'_> {
         most: usize,
         flows: &mut Flows,
     ) -> Result<bool, Stop> {
-        let program = &self.machine.program;
+        let program = self.program;
         let per_column = |port: &crate::step::PortVars| {
             std::iter::repeat_n(
                 port.consumed.map(|var| program.slot(var)),
@@ -170,12 +164,7 @@ impl Run<'_> {
                 .map(|port| program.slot(port.present))
                 .find(|&present| buffers.input[present] == 0);
             if missing.is_none() {
-                let frame = Frame {
-                    memory: &mut buffers.memory,
-                    input: &buffers.input,
-                    output: &mut buffers.output,
-                };
-                match program.faults[self.machine.run(self.entry, frame, 1).1] {
+                match program.faults[self.team.step(&buffers.input, &mut buffers.output)] {
                     Fault::None => {
                         flows.take(|column| {
                             consumed[column].is_none_or(|flag| buffers.output[flag] != 0)

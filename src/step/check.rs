@@ -37,6 +37,7 @@ impl Program {
                     writable(to, *len) && self.fits(from, *len) && to.ty == from.ty
                 }
                 Stmt::If(test, ..) => test.ty() == Scalar::Boolean,
+                Stmt::Switch(_, cases, _) => cases.is_sorted_by(|a, b| (a.0 as i64) < b.0 as i64),
                 Stmt::Fail(fault) => *fault != Expr::SUCCESS,
                 Stmt::For(..) | Stmt::Call(..) | Stmt::Run(_) => true,
             }

@@ -77,6 +77,11 @@ impl Expr {
         }
     }
 
+    /// The variable, if it is just a scalar one.
+    pub fn scalar(&self) -> Option<VarId> {
+        if let Expr::Load(Place { var, index: None, .. }) = self { Some(*var) } else { None }
+    }
+
     /// Whether writing it twice costs nothing.
     pub fn is_atom(&self) -> bool {
         self.operands().iter().all(|index| matches!(self, Expr::Load(_)) && index.bits().is_some())

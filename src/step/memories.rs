@@ -32,6 +32,8 @@ impl Builder<'_> {
         let kernel = self.kernel;
         let source = kernel.reads(id).first().and_then(|&source| self.name_of(source));
         let name = self.name_of(id).or(source.map(|source| format!("{source}_before").into()));
+        let name =
+            name.or_else(|| Some(format!("{}_window", self.name_of(self.windowed(id)?)?).into()));
         let name = name.or_else(|| Some(format!("{}_memory", kernel.names_in(id).first()?).into()));
         let name = name.map(|name| format!("{name}{suffix}").into());
         let var = self.program.declare(name, ty, dims, Storage::State);
@@ -90,18 +92,27 @@ impl Builder<'_> {
         );
     }
 
-    /// The shift that makes a window of this delay, if a ring can take the place of both.
-    fn window_of(&self, id: SignalId) -> Option<SignalId> {
+    /// The shift that makes a window of this delay, and what it shifts in.
+    fn shift_of(&self, id: SignalId) -> Option<(SignalId, &Operand)> {
         let signals = &self.kernel.signals;
         let Def::Delay { source, depth: 1, .. } = signals[id].def else { return None };
         let Def::Apply(Op::Copy, copied) = &signals[source].def else { return None };
         let shift = copied[0].signal()?;
-        let is_window =
-            matches!(&signals[shift].def, Def::Apply(Op::Shift, x) if x[0] == Operand::Signal(id));
+        let Def::Apply(Op::Shift, x) = &signals[shift].def else { return None };
+        (x[0] == Operand::Signal(id)).then_some((shift, &x[1]))
+    }
+
+    fn windowed(&self, id: SignalId) -> Option<SignalId> {
+        self.shift_of(id)?.1.signal()
+    }
+
+    /// That shift, if a ring can take the place of both.
+    fn window_of(&self, id: SignalId) -> Option<SignalId> {
+        let (signals, (shift, _)) = (&self.kernel.signals, self.shift_of(id)?);
         let is_free = !self.scope.early.contains(&shift)
             && ![id, shift].iter().any(|id| self.scope.fixed.contains(id));
         let is_alone = self.analysis.readers[id] == 1 && !self.scope.copied.contains(&id);
-        let is_long = is_window && signals[id].dims[0] > LONGEST_SHIFT && !self.shifts_windows;
+        let is_long = signals[id].dims[0] > LONGEST_SHIFT && !self.shifts_windows;
         (is_long && is_free && is_alone).then_some(shift)
     }
 

@@ -10,6 +10,7 @@ mod builder;
 mod check;
 mod differentiate;
 mod expr;
+mod hazards;
 mod jobs;
 mod memories;
 mod optimise;
@@ -17,7 +18,9 @@ mod order;
 mod outline;
 mod ports;
 mod print;
+pub mod sharing;
 mod signals;
+mod switches;
 mod tidy;
 pub mod timed;
 
@@ -99,6 +102,8 @@ pub enum Stmt {
     /// Copies a run of elements from the second place to the first. The runs do not overlap.
     Copy(Place, Place, u32),
     If(Expr, Vec<Stmt>, Vec<Stmt>),
+    /// Runs the block that has the value, or else the last.
+    Switch(Expr, Vec<(u64, Vec<Stmt>)>, Vec<Stmt>),
     /// Runs the body with the variable at 0, 1, and so on below the count.
     For(VarId, u32, Vec<Stmt>),
     /// Stops the instant with this fault, which is not success.
@@ -127,7 +132,8 @@ pub enum Fault {
 pub fn discrete(kernel: &Kernel, solved: &Solved, shown: &[&Port]) -> (Program, RoutineId) {
     let mut builder = builder::Builder::new(kernel, solved);
     builder.declare_ports(shown);
-    let body = builder.routine(false, builder.obligations(shown.len()));
+    let mut body = builder.routine(false, builder.obligations(shown.len()));
+    switches::gather(kernel, &mut builder.program, &mut body);
     let entry = builder.program.finish(body);
     debug_assert_eq!(builder.program.check(), Ok(()));
     (builder.program, entry)
@@ -251,7 +257,7 @@ impl Stmt {
                 inputs.iter().for_each(|&var| visit(var, Access::Read));
                 outputs.iter().for_each(|&var| visit(var, Access::Write));
             }
-            Stmt::If(..) | Stmt::Fail(_) | Stmt::Run(_) => {}
+            Stmt::If(..) | Stmt::Switch(..) | Stmt::Fail(_) | Stmt::Run(_) => {}
         }
     }
 
@@ -259,7 +265,7 @@ impl Stmt {
         let pair = match self {
             Stmt::Assign(to, value) => [to.index.as_deref(), Some(value)],
             Stmt::Copy(to, from, _) => [to.index.as_deref(), from.index.as_deref()],
-            Stmt::If(expr, ..) | Stmt::Fail(expr) => [Some(expr), None],
+            Stmt::If(expr, ..) | Stmt::Switch(expr, ..) | Stmt::Fail(expr) => [Some(expr), None],
             _ => [None, None],
         };
         pair.into_iter().flatten()
@@ -269,28 +275,30 @@ impl Stmt {
         let pair = match self {
             Stmt::Assign(to, value) => [to.index.as_deref_mut(), Some(value)],
             Stmt::Copy(to, from, _) => [to.index.as_deref_mut(), from.index.as_deref_mut()],
-            Stmt::If(expr, ..) | Stmt::Fail(expr) => [Some(expr), None],
+            Stmt::If(expr, ..) | Stmt::Switch(expr, ..) | Stmt::Fail(expr) => [Some(expr), None],
             _ => [None, None],
         };
         pair.into_iter().flatten()
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &Vec<Stmt>> {
-        let pair = match self {
-            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
-            Stmt::For(_, _, body) => [Some(body), None],
-            _ => [None, None],
+        let (cases, pair) = match self {
+            Stmt::If(_, yes, no) => (&[][..], [Some(yes), Some(no)]),
+            Stmt::Switch(_, cases, otherwise) => (&cases[..], [Some(otherwise), None]),
+            Stmt::For(_, _, body) => (&[][..], [Some(body), None]),
+            _ => (&[][..], [None, None]),
         };
-        pair.into_iter().flatten()
+        cases.iter().map(|case| &case.1).chain(pair.into_iter().flatten())
     }
 
     fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Vec<Stmt>> {
-        let pair = match self {
-            Stmt::If(_, yes, no) => [Some(yes), Some(no)],
-            Stmt::For(_, _, body) => [Some(body), None],
-            _ => [None, None],
+        let (cases, pair) = match self {
+            Stmt::If(_, yes, no) => (&mut [][..], [Some(yes), Some(no)]),
+            Stmt::Switch(_, cases, otherwise) => (&mut cases[..], [Some(otherwise), None]),
+            Stmt::For(_, _, body) => (&mut [][..], [Some(body), None]),
+            _ => (&mut [][..], [None, None]),
         };
-        pair.into_iter().flatten()
+        cases.iter_mut().map(|case| &mut case.1).chain(pair.into_iter().flatten())
     }
 }
 

@@ -89,7 +89,7 @@ impl Pass<'_> {
                     self.program.vars[to.var].storage == Storage::Local
                         && self.uses[&to.var].reads == 0
                 }
-                Stmt::If(..) | Stmt::For(..) => stmt.blocks().all(Vec::is_empty),
+                Stmt::If(..) | Stmt::Switch(..) | Stmt::For(..) => stmt.blocks().all(Vec::is_empty),
                 _ => false,
             };
             if dead {
@@ -148,7 +148,7 @@ impl Pass<'_> {
                 self.holding.pop();
                 deep(|| self.inline(no));
             }
-            _ => {}
+            _ => stmt.blocks_mut().for_each(|inner| deep(|| self.inline(inner))),
         }
         if let Stmt::If(_, yes, no) = &stmt
             && let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..])

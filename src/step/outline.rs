@@ -31,7 +31,9 @@ pub fn outline(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
 fn shrink(program: &mut Program, block: &mut Vec<Stmt>) -> usize {
     let mut size = |stmt: &mut Stmt| {
         let own = 1 + stmt.exprs().map(Expr::size).sum::<usize>();
-        own + stmt.blocks_mut().map(|inner| deep(|| shrink(program, inner))).sum::<usize>()
+        let inner: usize = stmt.blocks_mut().map(|inner| deep(|| shrink(program, inner))).sum();
+        // The arms of a wide switch share little, so compilers take them one by one.
+        own + inner / (stmt.blocks().count() / 8).clamp(1, 16)
     };
     let mut sizes: Vec<usize> = block.iter_mut().map(&mut size).collect();
     while sizes.iter().sum::<usize>() > LARGEST {

@@ -46,6 +46,10 @@ impl Program {
                     format!("{} = {len} from {}", self.show_place(to), self.show_place(from))
                 }
                 Stmt::If(test, ..) => format!("if {}", self.show(test)),
+                Stmt::Switch(subject, cases, _) => {
+                    let values: Vec<i64> = cases.iter().map(|case| case.0 as i64).collect();
+                    format!("if {} is, in turn, {values:?}", self.show(subject))
+                }
                 Stmt::For(index, count, _) => {
                     format!("for {} below {count}", self.show_var(*index))
                 }
@@ -56,7 +60,7 @@ impl Program {
                 Stmt::Run(id) => format!("run {}", id.0),
             };
             writeln!(out, "{:1$}{line}", "", 2 * depth)?;
-            for (k, inner) in stmt.blocks().enumerate().filter(|(_, inner)| !inner.is_empty()) {
+            for (k, inner) in stmt.blocks().enumerate() {
                 if k > 0 {
                     writeln!(out, "{:1$}else", "", 2 * depth)?;
                 }

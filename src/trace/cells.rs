@@ -6,8 +6,8 @@ use super::Kind;
 #[derive(Default)]
 pub struct Numbers {
     pub separator: u8,
-    /// The decimal mark, once one has been seen.
-    mark: Option<u8>,
+    /// For the point and the comma: if one has been seen, whether it may have set thousands apart.
+    marks: [Option<bool>; 2],
 }
 
 /// The cell without spaces or quotes round it.
@@ -40,30 +40,36 @@ impl Numbers {
         let wrong = || "expected a number".to_owned();
         let text = std::str::from_utf8(cell).map_err(|_| wrong())?;
         let (value, mark) = match text.parse::<f64>() {
-            Ok(value) => (value, (self.mark != Some(b'.') && cell.contains(&b'.')).then_some(b'.')),
+            Ok(value) => (value, cell.contains(&b'.').then_some(b'.')),
             Err(_) => {
                 let plain =
                     text.replace(',', ".").replace(['d', 'D'], "e").replace('\u{2212}', "-");
                 (plain.parse().map_err(|_| wrong())?, cell.contains(&b',').then_some(b','))
             }
         };
-        if mark == Some(b',')
-            && self.mark.is_none()
-            && self.separator == b','
-            && may_group(cell, b',')
-        {
-            return Err(
-                "this comma may set decimals or thousands apart: write a point, or nothing"
-                    .to_owned(),
-            );
-        }
-        if mark.is_some_and(|mark| *self.mark.get_or_insert(mark) != mark) {
-            return Err("the file writes decimals with both a point and a comma, so one may set thousands apart".to_owned());
+        if let Some(mark) = mark {
+            self.admit(mark, may_group(cell, mark))?;
         }
         if value.is_infinite() && cell.iter().any(u8::is_ascii_digit) {
             return Err("this is too large for a real".to_owned());
         }
         Ok(value)
+    }
+
+    fn admit(&mut self, mark: u8, is_doubtful: bool) -> Result<(), &'static str> {
+        let own = usize::from(mark == b',');
+        if is_doubtful && mark == b',' && self.separator == b',' && self.marks == [None; 2] {
+            return Err(
+                "this comma may set decimals or thousands apart: write a point, or nothing",
+            );
+        }
+        *self.marks[own].get_or_insert(false) |= is_doubtful;
+        match self.marks {
+            [Some(point), Some(comma)] if point || comma => Err(
+                "the file writes decimals with both a point and a comma, so one may set thousands apart",
+            ),
+            _ => Ok(()),
+        }
     }
 
     fn integer(&mut self, cell: &[u8], low: i64, high: i64) -> Result<i64, String> {

@@ -284,6 +284,7 @@ impl<'a> Encoder<'a> {
                 self.block(yes, &logic.and(on, test.bit(0)));
                 self.block(no, &logic.without(on, test.bit(0)));
             }
+            Stmt::Switch(..) => unreachable!("a program for proofs has no switch"),
             Stmt::For(index, count, body) => {
                 for round in 0..*count {
                     self.cells.insert(

@@ -22,6 +22,8 @@ struct Generator {
     rng: Rng,
     /// The integers, then the booleans.
     signals: [Vec<Signal>; 2],
+    /// Signals with few values.
+    subjects: Vec<Signal>,
     equations: Vec<String>,
 }
 
@@ -56,7 +58,7 @@ impl Generator {
                 })
             })
         };
-        match self.rng.u8(..20) {
+        match self.rng.u8(..24) {
             0 => (format!("{left} + {right}"), pointwise(&i32::wrapping_add)),
             1 => (
                 format!("{left} * {right} * 40503"),
@@ -120,6 +122,7 @@ impl Generator {
                     scan(0, count),
                 )
             }
+            18..=21 => self.modes(),
             _ => {
                 // The start and the stop never come together, so that neither has priority.
                 let (with_start, with_stop, counts) =
@@ -146,6 +149,42 @@ impl Generator {
                 (text, scan((false, 0), inside))
             }
         }
+    }
+
+    /// A merge of samples, or a chain of `if`, on the values of one subject.
+    fn modes(&mut self) -> (String, Stream) {
+        let subject = self.rng.usize(..self.subjects.len());
+        let Signal { name: mode, stream: modes } = self.subjects[subject].clone();
+        let (is_merge, mut text, mut stream) = (self.rng.bool(), mode.clone(), modes.clone());
+        for round in 0..self.rng.usize(2..6) {
+            let [k, other] = [(); 2].map(|()| self.rng.i32(-2..3));
+            let (test, holds): (_, &dyn Fn(i32) -> bool) = match self.rng.u8(..6) {
+                0 => (format!("{mode} = {k} or {mode} = {other}"), &|m| m == k || m == other),
+                1 => (format!("{mode} /= {k}"), &|m| m != k),
+                _ => (format!("{mode} = {k}"), &|m| m == k),
+            };
+            let (Signal { name: a, stream: x }, holds) =
+                (self.pick(false), |t: usize| modes[t].is_some_and(holds));
+            let counts =
+                scan(0, |count, t| holds(t).then(|| std::mem::replace(count, *count + 1) % 5));
+            let (sample, values) = match self.rng.u8(..3) {
+                _ if !is_merge => {
+                    (format!("{mode} * {round}"), each(|t| Some(modes[t]? * round as i32)))
+                }
+                0 => (format!("{a} when ({test})"), x),
+                1 => (format!("(when ({test})) count 5"), counts),
+                _ => (format!("{mode} + 7 when ({test})"), each(|t| Some(modes[t]? + 7))),
+            };
+            let has_rest = round > 0 || !is_merge || self.rng.bool();
+            stream = each(|t| values[t].filter(|_| holds(t)).or(stream[t].filter(|_| has_rest)));
+            text = match (is_merge, has_rest) {
+                (true, true) if self.rng.bool() => format!("({sample}) default ({text})"),
+                (true, true) => format!("({sample}) default {text}"),
+                (true, false) => format!("({sample})"),
+                (false, _) => format!("if {test} then {sample} else {text}"),
+            };
+        }
+        (text, stream)
     }
 
     fn boolean(&mut self) -> (String, Stream) {
@@ -187,8 +226,12 @@ fn cell(value: Option<i32>, boolean: bool) -> String {
 #[test]
 fn all_back_ends_follow_the_definitions() {
     for seed in 0..rounds(12) {
-        let mut generator =
-            Generator { rng: Rng::with_seed(seed), signals: [vec![], vec![]], equations: vec![] };
+        let mut generator = Generator {
+            rng: Rng::with_seed(seed),
+            signals: [vec![], vec![]],
+            subjects: vec![],
+            equations: vec![],
+        };
         for (k, boolean) in [false, false, true, true].into_iter().enumerate() {
             let rng = &mut generator.rng;
             let stream = each(|_| {
@@ -201,6 +244,11 @@ fn all_back_ends_follow_the_definitions() {
         for t in 0..INSTANTS {
             let cells = (0..4).map(|k| cell(generator.signals[k / 2][k % 2].stream[t], k >= 2));
             writeln!(input, "{}", cells.collect::<Vec<_>>().join(",")).unwrap();
+        }
+        for Signal { name, stream } in &generator.signals[0] {
+            let stream = each(|t| Some(stream[t]?.rem_euclid(6) - 2));
+            generator.subjects.push(Signal { name: format!("{name}_mode"), stream });
+            generator.equations.push(format!("{name}_mode := {name} modulo 6 - 2"));
         }
         for k in 0..50 {
             let (name, boolean) = (format!("s{k}"), k % 3 == 2);
@@ -215,7 +263,7 @@ fn all_back_ends_follow_the_definitions() {
             .each_ref()
             .map(|all| all[2..].iter().map(|signal| &*signal.name).collect::<Vec<_>>().join(", "));
         let source = format!(
-            "process P = ( ? integer in0, in1; boolean in2, in3; ! integer {integers}; boolean {booleans}; )\n(| {} |);",
+            "process P = ( ? integer in0, in1; boolean in2, in3; ! integer {integers}; boolean {booleans}; )\n(| {} |) / in0_mode, in1_mode;",
             generator.equations.join("\n | ")
         );
         let _context = OnFailure(format!("seed {seed}:\n{source}"));

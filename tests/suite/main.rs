@@ -1,9 +1,13 @@
 //! Tests of the `epsig` command and library, as their users meet them.
 
 mod back_ends;
+mod book;
 mod booleans;
 mod cases;
+mod editor;
+mod files;
 mod hybrid;
+mod limits;
 mod networks;
 mod proofs;
 mod support;

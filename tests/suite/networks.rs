@@ -5,6 +5,8 @@ use epsig::network::{
 };
 use epsig::{Compiler, Date, Duration, Settings, Signals, Value};
 
+use crate::support::{Folder, repository};
+
 type Rule = Box<dyn FnMut(Moment, &Inputs<i64>) -> Result<Option<(Duration, i64)>, Failure> + Send>;
 
 /// Each transition decides what it sends next, and how long after. It shows what it sent last.
@@ -60,6 +62,29 @@ impl Component for Node {
 fn chain<V: Clone + Send + Sync>(network: &mut Network<V>, ids: &[Id]) {
     for (&from, &to) in ids.iter().zip(ids[1..].iter().chain([&Id::OUTSIDE])) {
         network.topology().link(Link::events(from, to));
+    }
+}
+
+#[test]
+fn a_long_run_is_shared_among_threads_and_gives_the_same_trace() {
+    let folder = Folder::new();
+    for (flags, plan) in [
+        ("Chain --steps 150000", "pipelined stages on 2"),
+        ("Wide --steps 1500", "branches of each instant on 2"),
+    ] {
+        let program = repository("benches/programs/parallel.sig");
+        let [one, two] = [1, 2].map(|threads| {
+            folder.epsig(&format!(
+                "run {} --process {flags} --stats --threads {threads}",
+                program.display()
+            ))
+        });
+        assert!(one.status == 0 && one.stdout == two.stdout);
+        assert!(
+            one.stderr.contains("schedule: one thread\n") && two.stderr.contains(plan),
+            "{}",
+            two.stderr
+        );
     }
 }
 

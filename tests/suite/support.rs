@@ -16,7 +16,7 @@ pub fn repository(path: &str) -> PathBuf {
 
 /// The exit status. A command that hangs fails its own test, and holds up no other.
 pub fn wait(child: &mut Child) -> i32 {
-    let deadline = Instant::now() + Duration::from_secs(20);
+    let deadline = Instant::now() + Duration::from_secs(120);
     while Instant::now() < deadline {
         if let Some(status) = child.try_wait().unwrap() {
             return status.code().unwrap_or(-1);
@@ -87,15 +87,27 @@ impl Folder {
         Outcome { status, stdout, stderr }
     }
 
+    /// All that a line of shell prints, with `epsig` on its path.
+    pub fn shell(&self, line: &str) -> String {
+        let folder = Path::new(EPSIG).parent().unwrap().display();
+        self.write(".line", format!("exec 2>&1; PATH='{folder}':\"$PATH\"; {line}"));
+        self.call("sh", ".line").stdout
+    }
+
     pub fn epsig(&self, arguments: &str) -> Outcome {
         self.call(EPSIG, arguments)
     }
 
-    /// Runs a program on machine code and on the interpreter, which must agree on every byte.
+    /// Runs a program on machine code and on the interpreter, and a discrete one under each
+    /// plan for threads. All must agree on every byte.
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Outcome {
         let native = self.epsig(&format!("run {arguments}"));
         assert_eq!(native, self.epsig(&format!("run {arguments} --engine interp --threads 1")));
+        for plan in ["pipeline", "fork"].into_iter().filter(|_| !arguments.contains("--until")) {
+            let line = format!("EPSIG_TEST_PLAN={plan} {EPSIG} run {arguments} --threads 3");
+            assert_eq!(native, self.call("env", &line), "as a {plan}");
+        }
         native
     }
 

@@ -8,7 +8,7 @@ use epsig_lang::{EnumId, IdVec, Scalar, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Input;
-use crate::step::{Fault, FaultId, PortVars, Segment, Storage, VarId, walk};
+use crate::step::{Fault, FaultId, PortVars, Segment, Stmt, Storage, VarId, walk};
 
 /// Keywords of C and C++, and the macros without operands that standard headers define.
 const RESERVED: &str = "alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept \
@@ -295,9 +295,17 @@ impl Names {
             .hosted
             .map(|own| [own.values, own.slopes, own.indicators, own.is_pending, own.next_time]);
         let mut used = Vec::from_iter(shared.into_iter().flatten());
-        program.routines.values().for_each(|routine| {
-            walk(&routine.body, &mut |stmt| stmt.vars(&mut |var, _| used.push(var)))
-        });
+        // A copy that has no name of its own goes by that of its original.
+        let mut originals = FxHashMap::default();
+        for routine in program.routines.values() {
+            walk(&routine.body, &mut |stmt| {
+                stmt.vars(&mut |var, _| used.push(var));
+                if let Stmt::Assign(to, value) = stmt {
+                    let name = value.scalar().and_then(|var| program.vars[var].name.as_deref());
+                    originals.entry(to.var).and_modify(|name| *name = None).or_insert(name);
+                }
+            });
+        }
         used.sort_unstable_by_key(|&var| (program.vars[var].name.is_none(), var));
         used.dedup();
         let (mut state, mut stack) = (Scope::default(), 0);
@@ -319,7 +327,8 @@ impl Names {
                 Storage::Shared => Home::Work,
                 Storage::Local => Home::Local,
             };
-            let wanted = match (var.name.as_deref(), home) {
+            let original = originals.get(&id).copied().flatten().filter(|_| var.dims.is_empty());
+            let wanted = match (var.name.as_deref().or(original), home) {
                 (Some(name), _) => {
                     name.strip_prefix('^').map_or(name.to_owned(), |name| format!("{name}_present"))
                 }

@@ -285,7 +285,7 @@ impl Writer<'_> {
                 // An array that this very statement fills needs no clearing.
                 let start = match (var.dims.is_empty(), stmt) {
                     (true, _) => format!(" = {zero}"),
-                    (false, Stmt::If(..)) => format!(" = {{{zero}}}"),
+                    (false, Stmt::If(..) | Stmt::Switch(..)) => format!(" = {{{zero}}}"),
                     (false, _) => String::new(),
                 };
                 body.line(&format!("{}{start};", self.declaration(id)));
@@ -369,6 +369,19 @@ impl Writer<'_> {
                     "}".to_owned()
                 }
             },
+            Stmt::Switch(subject, cases, otherwise) => {
+                body.line(&format!("switch ({}) {{", self.expr(subject)));
+                let labels = cases.iter().map(|(bits, block)| (Some(*bits), block));
+                for (bits, block) in labels.chain([(None, otherwise)]) {
+                    let label =
+                        bits.map(|bits| format!("case {}", self.literal(subject.ty(), bits)));
+                    body.line(&format!("{}: {{", label.as_deref().unwrap_or("default")));
+                    self.nested(block, body);
+                    body.line("    break;");
+                    body.line("}");
+                }
+                "}".to_owned()
+            }
             Stmt::For(index, count, inner) => {
                 let (name, ty) =
                     (self.variable(*index), if declared.is_some() { "int32_t " } else { "" });

@@ -102,7 +102,8 @@ static kind kind_of(uint32_t reference)
 /* A free input is present at the next instant if it has been given a new value. */
 static bool set_input(snapshot *s, uint32_t reference, number value)
 {
-    if (reference < FIRST_INPUT || reference >= FIRST_OUTPUT) return false;
+    if (reference < FIRST_INPUT) return false;
+    if (reference >= FIRST_OUTPUT) return false;
     const cell *of = &input_cells[reference - FIRST_INPUT];
     if (of->as == AS_ENUM && (value.integer < 0 || value.integer >= of->values)) return false;
     if (!s->is_set[reference] || memcmp(&s->variables[reference], &value, sizeof value)) *((bool *)&s->in + of->present) = true;

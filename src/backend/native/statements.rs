@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value, types};
-use cranelift_frontend::{FunctionBuilder, Variable};
+use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use epsig_lang::{Scalar, deep};
@@ -15,6 +15,8 @@ use crate::step::{Area, Expr, Place, Program, RoutineId, Stmt, Storage, VarId, w
 
 /// More scalars of the state than this would only be spilled.
 const MOST_IN_REGISTERS: usize = 12;
+/// A switch with more cases than this jumps through a table.
+const LONGEST_CHAIN: usize = 5;
 const LONGEST_UNROLLED_COPY: u32 = 16;
 
 /// What the routines of one entry share.
@@ -201,6 +203,7 @@ impl Translator<'_, '_> {
             }
             Stmt::Copy(to, from, len) => self.copy(to, from, *len),
             Stmt::If(test, yes, no) => self.branch(test, yes, no),
+            Stmt::Switch(subject, cases, otherwise) => self.switch(subject, cases, otherwise),
             Stmt::For(index, count, body) => self.repeat(*index, *count, body),
             Stmt::Fail(fault) => {
                 let fault = self.expr(fault);
@@ -243,6 +246,36 @@ impl Translator<'_, '_> {
         for (block, body) in
             [(then, yes), (otherwise, no)].into_iter().filter(|(block, _)| *block != after)
         {
+            self.resume(block);
+            self.block(body);
+            self.builder.ins().jump(after, &[]);
+        }
+        self.resume(after);
+    }
+
+    fn switch(&mut self, subject: &Expr, cases: &[(u64, Vec<Stmt>)], otherwise: &[Stmt]) {
+        let (value, ty) = (self.expr(subject), subject.ty());
+        let blocks: Vec<Block> = cases.iter().map(|_| self.builder.create_block()).collect();
+        let [other, after] = [(); 2].map(|()| self.builder.create_block());
+        if cases.len() <= LONGEST_CHAIN {
+            for (case, &block) in cases.iter().zip(&blocks) {
+                let (constant, next) =
+                    (self.expr(&Expr::Const(ty, case.0)), self.builder.create_block());
+                let is_it = self.builder.ins().icmp(IntCC::Equal, value, constant);
+                self.builder.ins().brif(is_it, block, &[], next, &[]);
+                self.resume(next);
+            }
+            self.builder.ins().jump(other, &[]);
+        } else {
+            let (mut table, mask) = (Switch::new(), u64::MAX >> (64 - machine_type(ty).bits()));
+            cases
+                .iter()
+                .zip(&blocks)
+                .for_each(|(case, &block)| table.set_entry((case.0 & mask).into(), block));
+            table.emit(self.builder, value, other);
+        }
+        let bodies = cases.iter().map(|case| &case.1[..]).chain([otherwise]);
+        for (block, body) in blocks.into_iter().chain([other]).zip(bodies) {
             self.resume(block);
             self.block(body);
             self.builder.ins().jump(after, &[]);

@@ -1,0 +1,90 @@
+//! Timed programs against CVODE, from Debian's libsundials-dev, and against closed forms.
+
+use crate::measure::{Measure, distance, header, once, race, race_by, time};
+
+fn build_baseline(name: &str) {
+    once(&format!(
+        "cc -std=c99 -O2 @/benches/baselines/{name}.c -o {name} -lsundials_cvode -lsundials_nvecserial -lm"
+    ));
+}
+
+/// Where elastic balls are at time 10.
+fn heights(count: u32) -> Vec<f64> {
+    let height = |k| {
+        let top = 1.0 + f64::from(k) / f64::from(count);
+        let fall = (2.0 * top / 9.81).sqrt();
+        top - 9.81 / 2.0 * ((10.0 + fall) % (2.0 * fall) - fall).powi(2)
+    };
+    (0..count).map(height).collect()
+}
+
+pub fn balls() {
+    build_baseline("balls");
+    let ours = |count| {
+        format!("epsig run @/benches/programs/balls.sig --until 10 --final --set N={count}")
+    };
+    let global = once("./balls 1000 1000");
+    let [each, small, large] = race(["./balls 1000 1", &ours(1_000), &ours(10_000)]);
+    header(
+        "Elastic balls to t = 10 | Whole process | Ratio to epsig | Largest error | Peak memory",
+    );
+    for (title, run, count, skipped) in [
+        ("epsig, 1,000 balls", &small, 1_000, 2),
+        ("CVODE, one instance for all", &global, 1_000, 0),
+        ("CVODE, one instance for each", &each, 1_000, 0),
+        ("epsig, 10,000 balls", &large, 10_000, 2),
+    ] {
+        let error = distance(&run.last(skipped), &heights(count));
+        assert!(error < 0.1, "{title}");
+        let ratio = run.seconds / small.seconds;
+        println!(
+            "| {title} | {} | {ratio:.1}x | {error:.0e} | {:.0} MB |",
+            time(run.seconds),
+            run.megabytes
+        );
+    }
+}
+
+pub fn stiff() {
+    build_baseline("stiff");
+    header("Model | CVODE | Its error | epsig | Its error | At `--rtol` | With compilation");
+    for (model, until) in [("VanDerPol", 3000), ("Robertson", 400_000), ("Heat", 10)] {
+        let exact = once(&format!("./stiff {model} {until} 1e-12 1e-14")).last(0);
+        let theirs = format!("./stiff {model} {until} 1e-6 1e-9");
+        let allowed = distance(&once(&theirs).last(0), &exact);
+        let command = |rtol: f64| {
+            let flags =
+                format!("--process {model} --until {until} --rtol {rtol} --atol {}", rtol / 1e3);
+            format!("epsig run @/benches/programs/stiff.sig --final --stats {flags}")
+        };
+        // The tolerance is tightened, and never loosened, until the error is no larger.
+        let error = |rtol: f64| distance(&once(&command(rtol)).last(2), &exact);
+        let rtol =
+            (0..12).map(|k| 1e-6 / 2f64.powi(k)).find(|&rtol| error(rtol) <= allowed).unwrap();
+        let [theirs, ours] = race_by([&theirs, &command(rtol)], Measure::running);
+        println!(
+            "| {model} | {} | {allowed:.0e} | {:.2}x | {:.0e} | {rtol:.1e} | {} |",
+            time(theirs.running()),
+            ours.running() / theirs.running(),
+            error(rtol),
+            time(ours.seconds)
+        );
+    }
+}
+
+pub fn limits() {
+    header(
+        "To t = 1e6 | Smooth run with as many states | Ratio, whole process | Ratio, running alone",
+    );
+    for (title, pair) in
+        [("Ball at rest", ["Damped", "Rest"]), ("Sliding mode", ["Decay", "Slide"])]
+    {
+        let [smooth, limit] = pair.map(|name| {
+            format!("epsig run @/benches/programs/limits.sig --until 1e6 --stats --process {name}")
+        });
+        let [smooth, limit] = race([&smooth, &limit]);
+        assert!(distance(&smooth.last(2), &limit.last(2)) < 1e-6);
+        let ratios = [limit.seconds / smooth.seconds, limit.running() / smooth.running()];
+        println!("| {title} | {} | {:.2}x | {:.2}x |", time(smooth.seconds), ratios[0], ratios[1]);
+    }
+}
