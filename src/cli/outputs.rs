@@ -89,9 +89,9 @@ impl Outputs {
 impl Sink for Outputs {
     fn row(&mut self, stamp: Stamp, row: &[u64]) -> io::Result<()> {
         let Some(last) = &mut self.last else { return self.each(|sink| sink.row(stamp, row)) };
-        let last = last.get_or_insert_with(|| (stamp, row.to_vec()));
+        let last = last.get_or_insert_with(|| (stamp, vec![]));
         last.0 = stamp;
-        last.1.copy_from_slice(row);
+        row.clone_into(&mut last.1);
         Ok(())
     }
 

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use super::cone::Cones;
 use super::domains::{Regions, Room, Unknown, Variables};
 use super::model::Model;
+use super::neighbours::neighbours;
 use crate::step::{Expr, Fault, FaultId, Place, Stmt, Storage, VarId};
 
 /// One scalar of a variable.
@@ -36,6 +37,8 @@ pub struct Encoder<'a> {
     cells: FxHashMap<Cell, (Content, Set)>,
     /// The inputs and the memories that matter.
     pub unknowns: BTreeMap<Cell, Unknown>,
+    /// For each of those that has not been looked at, the others that are to come just after it.
+    neighbours: FxHashMap<Cell, Vec<Cell>>,
     /// The variables that stand for what is not followed exactly.
     pub guesses: Vec<u32>,
     /// The variables whose values are guessed.
@@ -71,6 +74,7 @@ impl<'a> Encoder<'a> {
             variables: Variables::new(room),
             cells: FxHashMap::default(),
             unknowns: BTreeMap::new(),
+            neighbours: neighbours(&model.program, body),
             guesses: vec![],
             abstracted: vec![],
             target: None,
@@ -157,7 +161,17 @@ impl<'a> Encoder<'a> {
         unknown.word
     }
 
-    fn start(&mut self, cell @ (id, index): Cell) -> Word {
+    fn start(&mut self, cell: Cell) -> Word {
+        let word = self.start_alone(cell);
+        for other in self.neighbours.remove(&cell).unwrap_or_default() {
+            if !self.model.is_opaque(other.0, self.is_exact) {
+                self.start_alone(other);
+            }
+        }
+        word
+    }
+
+    fn start_alone(&mut self, cell @ (id, index): Cell) -> Word {
         let var = &self.model.program.vars[id];
         if let Some(unknown) = self.unknowns.get(&cell) {
             return unknown.word.clone();
@@ -254,6 +268,12 @@ impl<'a> Encoder<'a> {
         }
     }
 
+    fn copy(&mut self, to: &Place, from: &Place, len: u32, on: &Set) {
+        let starts = self.starts(from, len);
+        let contents: Vec<Content> = (0..len).map(|k| self.load(from.var, &starts, k)).collect();
+        self.store(to, &contents, on);
+    }
+
     fn block(&mut self, block: &[Stmt], on: &Set) {
         for stmt in block {
             if on.is_empty() || self.is_exhausted() {
@@ -267,18 +287,15 @@ impl<'a> Encoder<'a> {
         let logic = self.logic;
         self.target = None;
         match stmt {
+            // Variables are ordered as they are first computed with, which a copy must not decide.
+            Stmt::Assign(to, Expr::Load(from)) => self.copy(to, from, 1, on),
             Stmt::Assign(to, value) => {
                 self.target = Some(to.var);
                 let value = self.expr(value);
                 logic.weigh(value.bit(0));
                 self.store(to, &[Content::Word(value)], on);
             }
-            Stmt::Copy(to, from, len) => {
-                let starts = self.starts(from, *len);
-                let contents: Vec<Content> =
-                    (0..*len).map(|k| self.load(from.var, &starts, k)).collect();
-                self.store(to, &contents, on);
-            }
+            Stmt::Copy(to, from, len) => self.copy(to, from, *len, on),
             Stmt::If(test, yes, no) => {
                 let test = self.expr(test);
                 self.block(yes, &logic.and(on, test.bit(0)));

@@ -7,6 +7,7 @@ mod encode;
 mod flatten;
 mod formula;
 mod model;
+mod neighbours;
 mod replay;
 pub mod synthesis;
 mod verdicts;

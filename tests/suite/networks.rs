@@ -69,7 +69,7 @@ fn chain<V: Clone + Send + Sync>(network: &mut Network<V>, ids: &[Id]) {
 fn a_long_run_is_shared_among_threads_and_gives_the_same_trace() {
     let folder = Folder::new();
     for (flags, plan) in [
-        ("Chain --steps 150000", "pipelined stages on 2"),
+        ("Chain --steps 150000 --final", "pipelined stages on 2"),
         ("Wide --steps 1500", "branches of each instant on 2"),
     ] {
         let program = repository("benches/programs/parallel.sig");
