@@ -73,7 +73,7 @@ pub fn once(line: &str) -> Measure {
 pub fn race_by<const N: usize>(lines: [&str; N], time: fn(&Measure) -> f64) -> [Measure; N] {
     let (started, mut best) = (Instant::now(), lines.map(once));
     for round in 1..500 {
-        if started.elapsed().as_secs_f64() > if round < 5 { 4.0 * PATIENCE } else { PATIENCE } {
+        if started.elapsed().as_secs_f64() > if round < 5 { 10.0 * PATIENCE } else { PATIENCE } {
             break;
         }
         for (best, new) in best.iter_mut().zip(lines.map(once)) {

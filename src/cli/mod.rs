@@ -37,11 +37,14 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Check { files, reading } => {
             let check = |file: &std::path::PathBuf| {
-                status(
-                    Session::new(&reading)
-                        .load(file, Form::default())
-                        .and_then(|checked| print(&(checked.summary() + "\n"))),
-                )
+                status(Session::new(&reading).load(file, Form::default()).and_then(|checked| {
+                    let summary = checked.summary() + "\n";
+                    // Freeing a large program takes a tenth as long as checking it.
+                    if files.len() == 1 {
+                        std::mem::forget(checked);
+                    }
+                    print(&summary)
+                }))
             };
             return files.iter().map(check).max().unwrap_or(0).into();
         }

@@ -18,8 +18,6 @@ use crate::trace::{Reader, Sink, Stamp};
 /// The most words in the rows of one block, and the most rows.
 const BLOCK_WORDS: usize = 1 << 20;
 const BLOCK_ROWS: usize = 2_048;
-/// When only the last row is wanted, progress is still told this many times.
-const STAGES: f64 = 32.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rows {
@@ -146,7 +144,7 @@ impl<'a> Run<'a> {
         let Settings { options: Options { until, .. }, sample, rows, .. } = self.settings;
         let end = Date::new(until, i64::MAX);
         if rows == Rows::Final {
-            self.run_to(end.with_eps(i64::MIN), Grid::over(until, STAGES), false)?;
+            self.run_to(end.with_eps(i64::MIN), Grid::new(until, f64::INFINITY), false)?;
             return self.run_to(end, Grid::new(until, f64::INFINITY), true);
         }
         self.run_to(

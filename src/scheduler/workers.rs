@@ -42,9 +42,23 @@ impl Workers {
     }
 
     /// Does `work` on every item. The time that it took last decides whether threads share it.
-    pub fn each<T: Send>(&mut self, items: &mut [T], work: impl Fn(&mut T) + Sync) {
+    pub fn each<T: Send>(&mut self, mut items: &mut [T], work: impl Fn(&mut T) + Sync) {
         if items.len() < 2 || self.most == Some(1) {
             return items.iter_mut().for_each(work);
+        }
+        // Work that was light may have grown heavy, which the first few items show.
+        if self.cost * items.len() as f64 <= SMALLEST_SHARED {
+            let (started, mut done) = (Instant::now(), 0);
+            while !items.is_empty() && (done == 0 || self.cost * (done as f64) < SMALLEST_SHARED) {
+                let batch =
+                    items.split_off_mut(..(3 * done + 1).min(items.len())).unwrap_or_default();
+                done += batch.len();
+                batch.iter_mut().for_each(&work);
+                self.cost = started.elapsed().as_secs_f64() / done as f64;
+            }
+            if items.is_empty() {
+                return;
+            }
         }
         let (started, count) = (Instant::now(), items.len() as f64);
         let threads = match (self.cost * count > SMALLEST_SHARED).then(|| self.pool()).flatten() {

@@ -333,9 +333,11 @@ impl Units {
 
     /// The way that should be the faster.
     pub fn best(&self, threads: usize) -> Sharing {
-        let (pipeline, fork) = (self.pipeline(threads), self.fork(threads, 1.0 / 256.0));
-        let bound = pipeline.bound.max(fork.bound);
-        Sharing { bound, ..if fork.gain > pipeline.gain { fork } else { pipeline } }
+        let forks = [256.0, 8.0 * threads as f64].map(|parts| self.fork(threads, 1.0 / parts));
+        forks.into_iter().fold(self.pipeline(threads), |best, other| {
+            let bound = best.bound.max(other.bound);
+            Sharing { bound, ..if other.gain > best.gain { other } else { best } }
+        })
     }
 }
 

@@ -11,8 +11,9 @@ pub struct Numbers {
 }
 
 /// The cell without spaces or quotes round it.
+#[inline]
 pub fn trimmed(mut cell: &[u8]) -> &[u8] {
-    loop {
+    while ![cell.first(), cell.last()].iter().all(|end| matches!(end, Some(b'#'..=b'~'))) {
         cell = match cell {
             [b' ' | b'\t' | 0xa0, rest @ ..]
             | [0xc2, 0xa0, rest @ ..]
@@ -20,9 +21,10 @@ pub fn trimmed(mut cell: &[u8]) -> &[u8] {
             | [rest @ .., 0xc2, 0xa0] => rest,
             [rest @ .., 0xa0] if rest.is_ascii() => rest,
             [b'"', rest @ .., b'"'] => rest,
-            _ => return cell,
+            _ => break,
         };
     }
+    cell
 }
 
 pub fn is_absent(cell: &[u8]) -> bool {
@@ -33,6 +35,16 @@ pub fn is_absent(cell: &[u8]) -> bool {
 fn may_group(cell: &[u8], mark: u8) -> bool {
     let digits = cell.strip_prefix(b"-").unwrap_or(cell);
     matches!(digits, [b'1'..=b'9', .., at, _, _, _] if *at == mark && digits.len() <= 7)
+}
+
+/// An integer with too few digits to overflow.
+#[inline]
+fn short_integer(cell: &[u8]) -> Option<i64> {
+    let (sign, digits) = cell.strip_prefix(b"-").map_or((1, cell), |digits| (-1, digits));
+    let add = |sum: i64, digit: &u8| {
+        digit.is_ascii_digit().then(|| 10 * sum + sign * i64::from(digit - b'0'))
+    };
+    (1..=18).contains(&digits.len()).then(|| digits.iter().try_fold(0, add))?
 }
 
 impl Numbers {
@@ -74,7 +86,9 @@ impl Numbers {
 
     fn integer(&mut self, cell: &[u8], low: i64, high: i64) -> Result<i64, String> {
         let out_of_range = || format!("expected an integer from {low} to {high}");
-        let value = match std::str::from_utf8(cell).ok().and_then(|text| text.parse().ok()) {
+        let value = match short_integer(cell)
+            .or_else(|| std::str::from_utf8(cell).ok()?.parse().ok())
+        {
             Some(value) => value,
             None if may_group(cell, b',') || (self.separator == b';' && may_group(cell, b'.')) => {
                 return Err("expected an integer, with no mark between its thousands".to_owned());
@@ -92,12 +106,14 @@ impl Numbers {
     }
 
     /// The value of a trimmed cell that is not absent, or why it has none.
+    #[inline]
     pub fn parse(&mut self, kind: &Kind, cell: &[u8]) -> Result<u64, String> {
         let is =
             |words: &[&str]| words.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
         match kind {
             Kind::Integer(low, high) => self.integer(cell, *low, *high).map(|value| value as u64),
             Kind::Real => self.real(cell).map(f64::to_bits),
+            Kind::Boolean if cell == b"true" || cell == b"false" => Ok((cell.len() == 4).into()),
             Kind::Event | Kind::Boolean if is(&["true", "1", "t", "1.0"]) => Ok(1),
             Kind::Boolean if is(&["false", "0", "f", "0.0"]) => Ok(0),
             Kind::Boolean => Err("expected `true` or `false`".to_owned()),
@@ -133,6 +149,7 @@ impl Numbers {
 }
 
 /// Writes a real with the fewest digits that read back exactly.
+#[inline]
 pub fn print_real(value: f64, out: &mut Vec<u8>) {
     out.extend_from_slice(ryu::Buffer::new().format(value).as_bytes());
 }
@@ -142,6 +159,7 @@ pub fn print_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
 }
 
 /// Only a [`Kind::Text`] can give a character that has a meaning in CSV.
+#[inline]
 pub fn print(kind: &Kind, bits: u64, out: &mut Vec<u8>) {
     match kind {
         Kind::Event | Kind::Boolean => {

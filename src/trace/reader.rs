@@ -36,6 +36,9 @@ struct Cells {
     splitter: csv_core::Reader,
     bytes: Vec<u8>,
     ends: Vec<usize>,
+    separator: u8,
+    /// The bytes between two cells: one if the line was taken as it is.
+    gap: usize,
     len: usize,
 }
 
@@ -45,6 +48,8 @@ impl Cells {
             splitter: csv_core::ReaderBuilder::new().delimiter(separator).build(),
             bytes: vec![],
             ends: vec![],
+            separator,
+            gap: 0,
             len: 0,
         }
     }
@@ -55,9 +60,12 @@ impl Cells {
             self.bytes.resize(line.len() + 2, 0);
             self.ends.resize(line.len() + 2, 0);
         }
+        if self.split_unquoted(line) {
+            return true;
+        }
         let (mut written, mut result) = (0, csv_core::ReadRecordResult::Record);
-        self.len = 0;
-        for input in [line, b"\n"].into_iter().filter(|_| !line.is_empty()) {
+        (self.len, self.gap) = (0, 0);
+        for input in [line, b"\n"] {
             let (status, _, bytes, ends) = self.splitter.read_record(
                 input,
                 &mut self.bytes[written..],
@@ -72,9 +80,25 @@ impl Cells {
         is_whole
     }
 
+    /// Gives false if the line has a quote.
+    #[inline]
+    fn split_unquoted(&mut self, line: &[u8]) -> bool {
+        let (mut count, mut has_quote) = (0, false);
+        for (at, &byte) in line.iter().enumerate() {
+            self.ends[count] = at;
+            count += usize::from(byte == self.separator);
+            has_quote |= byte == b'"';
+        }
+        self.ends[count] = line.len();
+        self.bytes[..line.len()].copy_from_slice(line);
+        (self.len, self.gap) = (count + usize::from(!line.is_empty()), 1);
+        !has_quote
+    }
+
+    #[inline]
     fn get(&self, k: usize) -> &[u8] {
         if k < self.len {
-            trimmed(&self.bytes[if k == 0 { 0 } else { self.ends[k - 1] }..self.ends[k]])
+            trimmed(&self.bytes[if k == 0 { 0 } else { self.ends[k - 1] + self.gap }..self.ends[k]])
         } else {
             &[]
         }

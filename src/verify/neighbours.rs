@@ -59,7 +59,10 @@ impl Search<'_> {
 
     fn cell(&self, place: &Place) -> Option<Cell> {
         let index = place.index.as_ref().map_or(Some(0), |index| self.folded(index).bits())?;
-        Some((place.var, u32::try_from(index).ok().filter(|&k| k < self.program.vars[place.var].len())?))
+        Some((
+            place.var,
+            u32::try_from(index).ok().filter(|&k| k < self.program.vars[place.var].len())?,
+        ))
     }
 
     fn load(&self, place: &Place) -> Known {
@@ -74,7 +77,9 @@ impl Search<'_> {
 
     fn folded(&self, expr: &Expr) -> Expr {
         match expr {
-            Expr::Load(place) if let Known::Constant(bits) = self.load(place) => Expr::Const(place.ty, bits),
+            Expr::Load(place) if let Known::Constant(bits) = self.load(place) => {
+                Expr::Const(place.ty, bits)
+            }
             _ => expr.clone().map(|operand| self.folded(&operand)),
         }
     }
@@ -93,7 +98,9 @@ impl Search<'_> {
         cells.dedup();
         for cell in cells.iter().filter(|_| cells.len() <= MOST / 2) {
             let known = self.neighbours.entry(*cell).or_default();
-            let new = Vec::from_iter(cells.iter().filter(|other| *other != cell && !known.contains(other)));
+            let new = Vec::from_iter(
+                cells.iter().filter(|other| *other != cell && !known.contains(other)),
+            );
             known.extend(new.into_iter().take((MOST + 1).saturating_sub(known.len())));
         }
         (cells.len() <= MOST).then_some(cells)

@@ -1,13 +1,14 @@
 //! The grammar of expressions.
 
-use chumsky::pratt::{Operator as _, infix, left, postfix, prefix};
 use chumsky::prelude::*;
 
 use super::ast::{Expr, ExprKind as Kind, Init, Name, Rounds, Selector, Shape, Temporal};
 use super::errors::Expected;
 use super::lexer::{Token, is_keyword, unescape};
-use super::tokens::{Grammar, between, commas, keyword, name, name_but, operator, symbol, token};
-use crate::Span;
+use super::precedence::{Joiner, Operand, Operator, Unfinished, resolve};
+use super::tokens::{
+    Extra, Grammar, Tokens, between, commas, keyword, name, name_but, operator, symbol, token,
+};
 use crate::kernel::{Binary, Comparison, Unary};
 
 /// Binding powers, loosest first.
@@ -98,8 +99,9 @@ pub fn expression<'a>() -> Grammar<'a, Expr> {
         let var = operator("var").ignore_then(primary.clone()).then(init.clone());
         let counter = operator("#").ignore_then(primary.clone()).then(interval.clone());
         let atom = choice((
+            lone_atom(),
             var.map_with(|(x, init), e| Expr::new(Kind::Var(x, init), e.span())),
-            counter.map_with(|(x, bounds), e| within(x, true, bounds, e.span())),
+            counter.map_with(|(x, bounds), e| Expr::new(within(x, true, bounds), e.span())),
             primary.clone(),
         ));
         let depth = choice((
@@ -123,62 +125,74 @@ pub fn expression<'a>() -> Grammar<'a, Expr> {
         let branches = (operator("if").ignore_then(expr.clone()))
             .then(expr.clone().delimited_by(keyword("then"), keyword("else")));
 
-        let unary = |power, text, make: fn(Expr) -> Kind| {
-            prefix(power, operator(text), move |(), x, e| Expr::new(make(x), e.span())).boxed()
-        };
-        let binary = |power: u16| {
-            let op = token(Expected::Nothing, move |token, _| {
-                infix_of(token).filter(|&(p, _)| p == power).map(|(_, op)| op)
-            });
-            let build = |a, op, b| match op {
+        let conditional = branches.map(|(b, x)| (power::IF, unfinished(|y| Kind::If(b, x, y))));
+        let prefix = token(Expected::Nothing, |token, _| prefix_of(token)).or(conditional);
+        let postfix = starts(is_postfix).ignore_then(choice((
+            (operator("$").ignore_then(depth.clone().or_not()).then(init.clone()))
+                .map(|(depth, init)| (power::DELAY, unfinished(|x| Kind::Delay(x, depth, init)))),
+            (operator("window").ignore_then(depth).then(init.clone()))
+                .map(|(len, init)| (power::DELAY, unfinished(|x| Kind::Window(x, len, init)))),
+            (operator("cell").ignore_then(event).then(init))
+                .map(|(b, init)| (power::CELL, unfinished(|x| Kind::Cell(x, b, init)))),
+            interval.map(|bounds| (power::COUNTER, unfinished(|x| within(x, false, bounds)))),
+        )));
+        let binary = token(Expected::Nothing, |token, _| infix_of(token)).map(|(power, op)| {
+            let join: Joiner = Box::new(move |a, b| match op {
                 Infix::Binary(op) => Kind::Binary(op, a, b),
                 Infix::Temporal(op) => Kind::Temporal(op, a, b),
                 Infix::Same => Kind::Same(a, b),
-            };
-            infix(left(power), op, move |a, op, b, e| Expr::new(build(a, op, b), e.span())).boxed()
-        };
-        let mut operators = vec![
-            unary(power::SAMPLE, "when", Kind::Sample),
-            unary(power::SAMPLE, "event", Kind::Clock),
-            unary(power::CLOCK, "^", Kind::Clock),
-            unary(power::NOT, "not", |x| Kind::Unary(Unary::Not, x)),
-            unary(power::NEGATE, "-", |x| Kind::Unary(Unary::Negate, x)),
-            prefix(power::NEGATE, operator("+"), |(), x, _| x).boxed(),
-            prefix(power::IF, branches, |(b, x), y, e| Expr::new(Kind::If(b, x, y), e.span()))
-                .boxed(),
-            postfix(
-                power::DELAY,
-                operator("$").ignore_then(depth.clone().or_not()).then(init.clone()),
-                |x, (depth, init), e| Expr::new(Kind::Delay(x, depth, init), e.span()),
-            )
-            .boxed(),
-            postfix(
-                power::DELAY,
-                operator("window").ignore_then(depth).then(init.clone()),
-                |x, (len, init), e| Expr::new(Kind::Window(x, len, init), e.span()),
-            )
-            .boxed(),
-            postfix(
-                power::CELL,
-                operator("cell").ignore_then(event).then(init),
-                |x, (b, init), e| Expr::new(Kind::Cell(x, b, init), e.span()),
-            )
-            .boxed(),
-            postfix(power::COUNTER, interval, |x, bounds, e| within(x, false, bounds, e.span()))
-                .boxed(),
-            infix(
-                left(power::NEXT),
-                indices.delimited_by(operator("next"), symbol(":")),
-                |array, indices, x, e| Expr::new(Kind::Update(array, indices, x), e.span()),
-            )
-            .boxed(),
-        ];
-        use power::*;
-        let levels = [SUM, PRODUCT, WHEN, DEFAULT, COMPARE, AND, OR, XOR, UNION, INTERSECTION];
-        operators.extend(levels.into_iter().chain([COUNTER, SAME, POWER]).map(binary));
-        atom.pratt(operators)
+            });
+            (power, join)
+        });
+        let update = indices.delimited_by(operator("next"), symbol(":")).map(|indices| {
+            (power::NEXT, Box::new(|array, x| Kind::Update(array, indices, x)) as Joiner)
+        });
+        let operand = (located(prefix).repeated().collect())
+            .then(atom.map_with(|x, e| (x, e.span())))
+            .then(located(postfix).repeated().collect())
+            .map(|((prefixes, atom), postfixes)| Operand { prefixes, atom, postfixes })
+            .boxed();
+        let rest = located(binary.or(update)).then(operand.clone()).repeated().collect();
+        operand.then(rest).map(|(first, rest)| resolve(first, rest))
     })
     .boxed()
+}
+
+fn unfinished(make: impl FnOnce(Expr) -> Kind + 'static) -> Unfinished {
+    Some(Box::new(make))
+}
+
+fn located<'a, T>(
+    operator: impl Parser<'a, Tokens<'a>, (u16, T), Extra<'a>> + Clone,
+) -> impl Parser<'a, Tokens<'a>, Operator<T>, Extra<'a>> + Clone {
+    operator.map_with(|(power, make), e| Operator(power, make, e.span()))
+}
+
+/// Looks at the next token, so that a choice which cannot start with it is not tried.
+fn starts<'a>(test: fn(Token) -> bool) -> impl Parser<'a, Tokens<'a>, (), Extra<'a>> + Copy {
+    token(Expected::Nothing, move |token, _| test(token).then_some(())).rewind()
+}
+
+fn prefix_of(token: Token) -> Option<(u16, Unfinished)> {
+    Some(match token {
+        Token::Symbol("^") => (power::CLOCK, unfinished(Kind::Clock)),
+        Token::Symbol("-") => (power::NEGATE, unfinished(|x| Kind::Unary(Unary::Negate, x))),
+        Token::Symbol("+") => (power::NEGATE, None),
+        _ if token.is("when") => (power::SAMPLE, unfinished(Kind::Sample)),
+        _ if token.is("event") => (power::SAMPLE, unfinished(Kind::Clock)),
+        _ if token.is("not") => (power::NOT, unfinished(|x| Kind::Unary(Unary::Not, x))),
+        _ => return None,
+    })
+}
+
+fn is_postfix(token: Token) -> bool {
+    token == Token::Symbol("$") || ["window", "cell", "in"].iter().any(|word| token.is(word))
+}
+
+/// A literal or a name that nothing continues, which is what most operands are.
+fn lone_atom<'a>() -> impl Parser<'a, Tokens<'a>, Expr, Extra<'a>> + Clone {
+    let ends = starts(|token| !matches!(token, Token::Symbol("(" | "{" | "[" | "?" | "." | "#")));
+    literal().or(name_but(&["var"]).map(named)).then_ignore(ends)
 }
 
 fn named(name: Name) -> Expr {
@@ -303,7 +317,6 @@ fn interval<'a>(expr: Grammar<'a, Expr>) -> Grammar<'a, (Expr, Expr, Shape)> {
         .boxed()
 }
 
-fn within(operand: Expr, counts: bool, bounds: (Expr, Expr, Shape), span: Span) -> Expr {
-    let (start, stop, shape) = bounds;
-    Expr::new(Kind::Interval { operand, counts, start, stop, shape }, span)
+fn within(operand: Expr, counts: bool, (start, stop, shape): (Expr, Expr, Shape)) -> Kind {
+    Kind::Interval { operand, counts, start, stop, shape }
 }

@@ -47,11 +47,14 @@ pub fn lex<'a>(
         diagnostics.push(Diagnostic::new(Code::Limit, message).label(start, "in this file"));
         return (tokens, comments);
     }
+    let mut bad_end = usize::MAX;
     for (lexeme, at) in lexemes().parse(text).into_output().unwrap_or_default() {
         let mut span = Span { file, start: at.start as u32, end: at.end as u32 };
         match lexeme {
             Lexeme::Token(token) => tokens.push((token, span)),
             Lexeme::Comment => comments.push(span),
+            // A run of strange characters is one mistake.
+            Lexeme::Bad(_, None) if std::mem::replace(&mut bad_end, at.end) == at.start => {}
             Lexeme::Bad(problem, stand_in) => {
                 if sources.text(span).starts_with('%') {
                     span.end = span.start + 1;

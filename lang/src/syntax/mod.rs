@@ -5,6 +5,7 @@ mod declaration;
 mod errors;
 mod expression;
 mod lexer;
+mod precedence;
 mod process;
 mod tokens;
 
