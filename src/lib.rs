@@ -42,3 +42,8 @@ pub use trace::{Column, Flows, Kind, Lines, Reader, Table, Wanted};
 /// The `epsig` command. It is not part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
+
+/// The book's Rust examples run as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../book/src/rust.md")]
+struct Book;

@@ -1,5 +1,9 @@
 //! Timed programs against CVODE, from Debian's libsundials-dev, and against closed forms.
 
+use std::time::Instant;
+
+use diffsol::{NalgebraMat, OdeBuilder, OdeSolverMethod};
+
 use crate::measure::{Measure, distance, header, once, race, race_by, time};
 
 fn build_baseline(name: &str) {
@@ -87,4 +91,34 @@ pub fn limits() {
         let ratios = [limit.seconds / smooth.seconds, limit.running() / smooth.running()];
         println!("| {title} | {} | {:.2}x | {:.2}x |", time(smooth.seconds), ratios[0], ratios[1]);
     }
+}
+
+/// The runtime has an explicit method of its own. This says what diffsol's would cost instead.
+pub fn explicit() {
+    let problem = OdeBuilder::<NalgebraMat<f64>>::new()
+        .rtol(1e-6)
+        .atol([1e-9])
+        .rhs(|y, _, _, dy| (dy[0], dy[1]) = (y[1], (1.0 - y[0] * y[0]) * y[1] - y[0]))
+        .init(|_, _, y| (y[0], y[1]) = (2.0, 0.0), 2)
+        .build()
+        .unwrap();
+    let solve = |_| {
+        let (started, mut solver, mut steps) = (Instant::now(), problem.tsit45().unwrap(), 0);
+        while solver.state().t < 20_000.0 {
+            solver.step().unwrap();
+            steps += 1;
+        }
+        (
+            started.elapsed().as_secs_f64() / f64::from(steps),
+            solver.interpolate(20_000.0).unwrap()[0],
+        )
+    };
+    let (theirs, x) = (0..9).map(solve).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+    let flags = "--process Bank --set N=1 --until 20000 --solver rk45 --final --stats";
+    let [run] =
+        race_by([&format!("epsig run @/benches/programs/parallel.sig {flags}")], Measure::running);
+    assert!(distance(&run.last(2), &[x]) < 0.05);
+    let ours = run.running() / run.said("solver steps").parse::<f64>().unwrap();
+    header("Explicit step on two states | diffsol's Tsitouras method | epsig, with its runtime");
+    println!("| Van der Pol, mu = 1 | {} | {:.2}x |", time(theirs), ours / theirs);
 }

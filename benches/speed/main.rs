@@ -9,13 +9,14 @@ mod measure;
 mod parallel;
 mod scale;
 
-const GROUPS: [(&str, fn()); 12] = [
+const GROUPS: [(&str, fn()); 13] = [
     ("instants", discrete::instants),
     ("rows", discrete::rows),
     ("start", discrete::start),
     ("balls", hybrid::balls),
     ("stiff", hybrid::stiff),
     ("limits", hybrid::limits),
+    ("explicit", hybrid::explicit),
     ("threads", parallel::threads),
     ("examples", parallel::examples),
     ("networks", parallel::networks),
@@ -30,6 +31,7 @@ fn main() {
     match &Vec::from_iter(words.iter().map(String::as_str))[..] {
         ["--copy", from, to] => return discrete::copy(from, to),
         ["--network", size] => return parallel::network(size.parse().unwrap()),
+        ["--twice", _, arguments @ ..] => return parallel::twice(arguments),
         _ => {}
     }
     let wanted: Vec<&String> = words.iter().filter(|word| !word.starts_with('-')).collect();

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-/// A race goes on for this many seconds, or for five rounds if that is longer and they are quick.
+/// A race goes on for this many seconds, and up to ten times as long to get its fewest rounds.
 const PATIENCE: f64 = 3.0;
+const FEWEST_ROUNDS: u32 = 9;
 
 #[derive(Clone, Default)]
 pub struct Measure {
@@ -73,7 +74,9 @@ pub fn once(line: &str) -> Measure {
 pub fn race_by<const N: usize>(lines: [&str; N], time: fn(&Measure) -> f64) -> [Measure; N] {
     let (started, mut best) = (Instant::now(), lines.map(once));
     for round in 1..500 {
-        if started.elapsed().as_secs_f64() > if round < 5 { 10.0 * PATIENCE } else { PATIENCE } {
+        if started.elapsed().as_secs_f64()
+            > if round < FEWEST_ROUNDS { 10.0 * PATIENCE } else { PATIENCE }
+        {
             break;
         }
         for (best, new) in best.iter_mut().zip(lines.map(once)) {

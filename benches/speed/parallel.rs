@@ -1,36 +1,44 @@
 //! Two threads against one, and networks as they grow.
 
+use std::process::Command;
 use std::time::Instant;
 
 use epsig::network::{Component, Failure, Inputs, Link, Moment, Network};
 use epsig::{Date, Duration};
 
 use crate::discrete::SMALL;
-use crate::measure::{Measure, header, once, race, time};
+use crate::measure::{header, once, race, time};
 
-fn one_and_two(line: &str) -> [Measure; 2] {
-    let [one, two] = race([&format!("{line} --threads 1"), &format!("{line} --threads 2")]);
-    assert!(one.stdout == two.stdout, "{line}");
-    [one, two]
-}
-
+/// The last column is the gain of two one-thread runs side by side: all that the machine gives.
 pub fn threads() {
-    header("Work | One thread | Gain on two | Work over critical path | Schedule");
+    header(
+        "Work | One thread | Gain on two | Work over critical path | Schedule | Gain of two processes",
+    );
     for (title, flags) in [
-        ("200 Van der Pol oscillators", "Bank --until 5000"),
-        ("Chain of 8 filters of 512 taps", "Chain --steps 600000"),
-        ("Wide instant of 4 array branches", "Wide --steps 10000"),
+        ("200 Van der Pol oscillators", "Bank --until 1000"),
+        ("Chain of 8 filters of 512 taps", "Chain --steps 300000"),
+        ("Wide instant of 4 array branches", "Wide --steps 5000"),
     ] {
-        let [one, two] = one_and_two(&format!(
-            "epsig run @/benches/programs/parallel.sig --final --stats --process {flags}"
-        ));
+        let line = format!(
+            "epsig run @/benches/programs/parallel.sig --final --stats --process {flags} --threads"
+        );
+        let [one, two, twins] =
+            race([&format!("{line} 1"), &format!("{line} 2"), &format!("self --twice {line} 1")]);
+        assert!(one.stdout == two.stdout, "{line}");
         let (bound, schedule) = (two.said("work over critical path"), two.said("schedule"));
+        let gains = [one.seconds / two.seconds, 2.0 * one.seconds / twins.seconds];
         println!(
-            "| {title} | {} | {:.2}x | {bound} | {schedule} |",
+            "| {title} | {} | {:.2}x | {bound} | {schedule} | {:.2}x |",
             time(one.seconds),
-            one.seconds / two.seconds
+            gains[0],
+            gains[1]
         );
     }
+}
+
+pub fn twice(arguments: &[&str]) {
+    let runs = [(); 2].map(|()| Command::new(env!("CARGO_BIN_EXE_epsig")).args(arguments).spawn());
+    runs.into_iter().for_each(|run| assert!(run.unwrap().wait().unwrap().success()));
 }
 
 pub fn examples() {
@@ -40,7 +48,9 @@ pub fn examples() {
         "fuses.sig --until 1",
         "motor.sig --until 200",
     ]) {
-        let [one, two] = one_and_two(&format!("epsig run @/examples/{example}"));
+        let line = format!("epsig run @/examples/{example} --threads");
+        let [one, two] = race([&format!("{line} 1"), &format!("{line} 2")]);
+        assert!(one.stdout == two.stdout, "{line}");
         let name = example.split(" --input").next().unwrap();
         println!("| `{name}` | {} | {:.2}x |", time(one.seconds), two.seconds / one.seconds);
     }

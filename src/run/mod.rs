@@ -4,6 +4,7 @@ pub mod assembly;
 pub mod discrete;
 pub mod faults;
 pub mod part;
+mod plans;
 pub mod team;
 pub mod timed;
 mod troubles;

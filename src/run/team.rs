@@ -3,12 +3,9 @@
 //! A run starts on one thread. Once it has lasted long enough to be worth a plan, the cost model
 //! picks one, which is kept only if it proves faster. No choice changes a result.
 
-use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
-use rayon::ThreadPool;
-use rayon::prelude::*;
-
+use super::plans::{self, Desk, PARTS};
 use crate::backend::{Frame, Machine};
 use crate::scheduler::Workers;
 use crate::step::sharing::{Plan, Sharing, Task, Units};
@@ -18,8 +15,6 @@ use crate::step::{Area, FaultId, RoutineId};
 const BLOCK_WORDS: usize = 2_048;
 /// The time, and the most words, of a block that threads share.
 const SHARED_BLOCK: (f64, usize) = (0.03, 1 << 19);
-/// The parts that a pipeline cuts a block into. Each stage idles for one part of every other.
-const PARTS: usize = 64;
 const LEAST_GAIN: f64 = 1.15;
 const WARM_UP: Duration = Duration::from_millis(20);
 /// A plan is dropped after this many blocks in a row on which it gained nothing.
@@ -40,8 +35,8 @@ pub struct Team<'a> {
 struct Crew {
     machine: Machine,
     plan: Plan,
-    /// A memory and an output row for each stage, or for each task of a phase.
-    desks: Vec<Vec<[Vec<u64>; 2]>>,
+    /// One for each stage, or for each task of a phase but its first.
+    desks: Vec<Vec<Desk>>,
     rows: usize,
     /// The seconds that an instant took on one thread.
     baseline: f64,
@@ -101,7 +96,14 @@ impl<'a> Team<'a> {
             }
             return result;
         };
-        let result = crew.run(pool, frame, count);
+        let result = match &crew.plan {
+            Plan::Pipeline(stages) => {
+                plans::pipeline(&crew.machine, stages, &mut crew.desks[0], pool, frame, count)
+            }
+            Plan::Fork(phases) => {
+                plans::fork(&crew.machine, phases, &mut crew.desks, pool, frame, count)
+            }
+        };
         let has_gained = started.elapsed().as_secs_f64() < crew.baseline * count as f64;
         crew.failures = if has_gained || count == 0 { 0 } else { crew.failures + 1 };
         result
@@ -174,105 +176,4 @@ impl<'a> Team<'a> {
         Units::new(&self.alone.program, self.entry)
             .map_or(1.0, |units| units.best(2).bound.max(1.0))
     }
-}
-
-/// The rows of a block that travel together down a pipeline.
-struct Part<'a> {
-    first: usize,
-    count: usize,
-    input: &'a [u64],
-    output: &'a mut [u64],
-}
-
-impl Crew {
-    fn run(&mut self, pool: &ThreadPool, frame: Frame, count: usize) -> (usize, FaultId) {
-        let Crew { machine, plan, desks, .. } = self;
-        match plan {
-            Plan::Pipeline(stages) => pipeline(machine, stages, &mut desks[0], pool, frame, count),
-            Plan::Fork(phases) => pool.install(|| fork(machine, phases, desks, frame, count)),
-        }
-    }
-}
-
-fn pipeline(
-    machine: &Machine,
-    stages: &[Task],
-    desks: &mut [[Vec<u64>; 2]],
-    pool: &ThreadPool,
-    Frame { input, mut output, .. }: Frame,
-    count: usize,
-) -> (usize, FaultId) {
-    let [inputs, outputs] = [Area::Input, Area::Output].map(|area| machine.program.size(area));
-    let (rows, (source, mut parts)) = (count.div_ceil(PARTS).max(1), channel());
-    for first in (0..count).step_by(rows) {
-        let count = rows.min(count - first);
-        let output = output.split_off_mut(..count * outputs).unwrap_or_default();
-        _ = source.send(Part { first, count, input: &input[first * inputs..], output });
-    }
-    drop(source);
-    // A stage never sees the row at which one before it has stopped.
-    let mut ends = vec![(count, FaultId(0)); stages.len()];
-    pool.scope_fifo(|scope| {
-        for ((stage, [memory, _]), end) in stages.iter().zip(desks).zip(&mut ends) {
-            let (next, receiver) = channel();
-            let own = std::mem::replace(&mut parts, receiver);
-            scope.spawn_fifo(move |_| {
-                for part in own {
-                    let frame = Frame { memory, input: part.input, output: part.output };
-                    let (done, fault) = machine.run(stage.routine, frame, part.count);
-                    let stop = (done < part.count).then_some((part.first + done, fault));
-                    _ = next.send(Part { count: done, ..part });
-                    if let Some(stop) = stop {
-                        *end = stop;
-                        break;
-                    }
-                }
-            });
-        }
-    });
-    ends.into_iter().min_by_key(|end| end.0).unwrap_or((count, FaultId(0)))
-}
-
-fn fork(
-    machine: &Machine,
-    phases: &[Vec<Task>],
-    desks: &mut [Vec<[Vec<u64>; 2]>],
-    Frame { memory, input, output }: Frame,
-    count: usize,
-) -> (usize, FaultId) {
-    let [inputs, outputs] = [Area::Input, Area::Output].map(|area| machine.program.size(area));
-    for row in 0..count {
-        let (input, mut main) =
-            (&input[row * inputs..], [&mut *memory, &mut output[row * outputs..]]);
-        let run = |task: &Task, memory: &mut [u64], output: &mut [u64]| {
-            machine.run(task.routine, Frame { memory, input, output }, 1).1
-        };
-        let side = |area: &Area| usize::from(*area == Area::Output);
-        for (tasks, desks) in phases.iter().zip(&mut *desks) {
-            for (task, desk) in tasks[1..].iter().zip(&mut *desks) {
-                for (area, words) in &task.takes {
-                    desk[side(area)][words.clone()]
-                        .copy_from_slice(&main[side(area)][words.clone()]);
-                }
-            }
-            let ([memory, output], is_alone) = (&mut main, desks.is_empty());
-            let mut first = || run(&tasks[0], memory, output);
-            let others = || {
-                let work = tasks[1..].par_iter().zip(&mut *desks);
-                work.for_each(|(task, [memory, output])| _ = run(task, memory, output));
-            };
-            // Only a task that runs alone can fail.
-            let fault = if is_alone { first() } else { rayon::join(first, others).0 };
-            if fault != FaultId(0) {
-                return (row, fault);
-            }
-            for (task, desk) in tasks[1..].iter().zip(&*desks) {
-                for (area, words) in &task.gives {
-                    main[side(area)][words.clone()]
-                        .copy_from_slice(&desk[side(area)][words.clone()]);
-                }
-            }
-        }
-    }
-    (count, FaultId(0))
 }

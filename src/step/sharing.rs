@@ -14,7 +14,7 @@ use super::hazards::{WORLD, accesses};
 use super::{Access, Area, Expr, Program, RoutineId, Stmt, Storage, VarId, outline};
 
 /// The work in which a thread could have handed a task over and got it back.
-const HAND_OVER: f64 = 20_000.0;
+const HAND_OVER: f64 = 5_000.0;
 /// The work of passing one word between threads.
 const WORD: f64 = 1.5;
 

@@ -20,7 +20,14 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 def call(*words):
-    done = subprocess.run([str(word) for word in words], capture_output=True, text=True, timeout=120, check=False, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        [str(word) for word in words],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=False,
+        stdin=subprocess.DEVNULL,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -33,7 +40,10 @@ def cell(text):
 
 
 def rows(text):
-    found = [{name: cell(value) for name, value in row.items()} for row in csv.DictReader(io.StringIO(text))]
+    found = [
+        {name: cell(value) for name, value in row.items()}
+        for row in csv.DictReader(io.StringIO(text))
+    ]
     assert found
     return found
 

@@ -22,7 +22,9 @@ def test_no_warning(file):
             (folder / name).write_text(text)
         build = [EPSIG, "build", "main.sig", "--out", "c", *case.get("set", "").split()]
         done = subprocess.run(build, cwd=folder, capture_output=True, text=True, check=False)
-        is_refused = any(said.startswith("E") for said in case.get("says", [])) or "sweep(" in source
+        is_refused = (
+            any(said.startswith("E") for said in case.get("says", [])) or "sweep(" in source
+        )
         assert done.returncode == 0 or (is_refused and done.returncode == 1), done.stderr
     for code in Path().glob("*/c/*.c"):
         call("gcc", "-std=c99", "-O2", *STRICT, "-c", code, "-o", "out.o")

@@ -20,7 +20,9 @@ def build(source):
 
 
 def simulate(fmu, until, **more):
-    return fmpy.simulate_fmu(fmu, stop_time=until, output_interval=until / 40, relative_tolerance=1e-10, **more)
+    return fmpy.simulate_fmu(
+        fmu, stop_time=until, output_interval=until / 40, relative_tolerance=1e-10, **more
+    )
 
 
 @pytest.mark.parametrize(
@@ -36,17 +38,25 @@ def simulate(fmu, until, **more):
 def test_same_results(example, until, names):
     source = EXAMPLES / f"{example}.sig"
     result = simulate(build(source), until)
-    for row in run(source, "--until", until, "--sample", until / 40, "--no-events", "--rtol", 1e-10):
+    for row in run(
+        source, "--until", until, "--sample", until / 40, "--no-events", "--rtol", 1e-10
+    ):
         nearest = result[np.argmin(abs(result["time"] - row["time"]))]
         assert nearest["time"] == pytest.approx(row["time"])
-        assert [float(nearest[name]) for name in names] == pytest.approx([float(row[name]) for name in names], rel=1e-5, abs=1e-5)
+        assert [float(nearest[name]) for name in names] == pytest.approx(
+            [float(row[name]) for name in names], rel=1e-5, abs=1e-5
+        )
 
 
 def test_inputs_of_each_kind():
-    Path("p.sig").write_text("""process P = ( ? real rate; boolean on; integer kick; ! real x; integer kicks; )
+    Path(
+        "p.sig"
+    ).write_text("""process P = ( ? real rate; boolean on; integer kick; ! real x; integer kicks; )
         (| der x := (if on then rate else 0.0) init 0.0 | kicks := kick + (kicks $ init 0) |);""")
     columns = [("time", float), ("rate", float), ("on", bool), ("kick", np.int32)]
-    given = np.array([(0, 2, True, 1), (1, 2, True, 1), (1, 2, False, 10), (2, 2, False, 10)], dtype=columns)
+    given = np.array(
+        [(0, 2, True, 1), (1, 2, True, 1), (1, 2, False, 10), (2, 2, False, 10)], dtype=columns
+    )
     last = simulate(build("p.sig"), 2.0, input=given)[-1]
     assert (last["x"], last["kicks"]) == (pytest.approx(2.0), 11)
 
@@ -56,7 +66,9 @@ def test_the_sources_agree_with_the_standard_headers():
     headers = Path(fmpy.__file__).parent / "c-code"
     for compiler in ["gcc", "clang"]:
         for flags in [[], ["-DHAVE_FMI3_FUNCTIONS_H", "-isystem", headers]]:
-            call(compiler, "-std=c99", *STRICT, *flags, "-fsyntax-only", *Path("sources").glob("*.c"))
+            call(
+                compiler, "-std=c99", *STRICT, *flags, "-fsyntax-only", *Path("sources").glob("*.c")
+            )
 
 
 def test_without_a_compiler_it_has_its_sources(monkeypatch):
@@ -70,7 +82,11 @@ def test_without_a_compiler_it_has_its_sources(monkeypatch):
     ("source", "what", "column"),
     [
         ("( ? integer x; ! integer y; ) (| y := x |)", "a discrete process", 9),
-        ("( ? event e; ! real y; ) (| der y := 1.0 init 0.0 reset 0.0 when e |)", "the event input `e`", 23),
+        (
+            "( ? event e; ! real y; ) (| der y := 1.0 init 0.0 reset 0.0 when e |)",
+            "the event input `e`",
+            23,
+        ),
         ('( ! string s; ) (| s := "a" when period(1.0) |)', "the string output `s`", 24),
         ("( ! real y; ) (| y := sweep(hold(1.0 when period(1.0), 0.0)) |)", "`sweep`", 35),
     ],

@@ -10,7 +10,9 @@ from conftest import EXAMPLES, STRICT, call, pick, rows, run
 
 
 def make(host, *targets):
-    shutil.copytree(EXAMPLES, "examples", dirs_exist_ok=True, ignore=shutil.ignore_patterns("build"))
+    shutil.copytree(
+        EXAMPLES, "examples", dirs_exist_ok=True, ignore=shutil.ignore_patterns("build")
+    )
     flags = f"CFLAGS=-std=c99 -O2 {' '.join(STRICT)}"
     return call("make", "--silent", "-C", f"examples/hosts/{host}", flags, *targets)
 
@@ -18,7 +20,9 @@ def make(host, *targets):
 def test_c_with_an_external_function():
     trace = rows(make("c", "run", "build/thermistor.so"))
     host = Path("examples/hosts/c")
-    wanted = run(host / "oven.sig", "--input", host / "readings.csv", "--link", host / "build/thermistor.so")
+    wanted = run(
+        host / "oven.sig", "--input", host / "readings.csv", "--link", host / "build/thermistor.so"
+    )
     assert pick(trace, "temperature", "heating") == pick(wanted, "temperature", "heating")
     assert {row["heating"] for row in trace} == {True, False}
 
@@ -33,7 +37,9 @@ def test_python():
 
 def test_cortex_m():
     samples = EXAMPLES / "hosts/cortex_m/samples.csv"
-    assert rows(make("cortex_m")) == run(EXAMPLES / "motor.sig", "--process", "Controller", "--input", samples)
+    assert rows(make("cortex_m")) == run(
+        EXAMPLES / "motor.sig", "--process", "Controller", "--input", samples
+    )
 
 
 def test_a_solver_of_the_host():
@@ -46,6 +52,12 @@ def test_a_solver_of_the_host():
 
 def test_scheduled_dates_need_no_solver():
     trace = rows(make("scheduled"))
-    wanted = [row for row in run(EXAMPLES / "hosts/scheduled/beacon.sig", "--until", 2) if row["lamp"] is not None]
+    wanted = [
+        row
+        for row in run(EXAMPLES / "hosts/scheduled/beacon.sig", "--until", 2)
+        if row["lamp"] is not None
+    ]
     assert pick(trace, "lamp") == pick(wanted, "lamp")
-    assert [row["time"] for row in trace] == pytest.approx([row["time"] for row in wanted], rel=1e-15)
+    assert [row["time"] for row in trace] == pytest.approx(
+        [row["time"] for row in wanted], rel=1e-15
+    )

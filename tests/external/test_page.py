@@ -81,7 +81,9 @@ def test_a_spike_among_a_million_rows(show):
 
 def test_text_stays_text_and_longs_stay_exact(show):
     text = "</script><img src=x>'&amp;"
-    Path("p.sig").write_text(f'process P = ( ! string s; long n; ) (| s := "{text}" | n := 9007199254740993 | s ^= n |);')
+    Path("p.sig").write_text(
+        f'process P = ( ! string s; long n; ) (| s := "{text}" | n := 9007199254740993 | s ^= n |);'
+    )
     page = show("p.sig", "--steps", 1)
     page.keyboard.press("ArrowRight")
     assert table(page) == [["s", text], ["n", "9007199254740993"]]

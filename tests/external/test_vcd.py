@@ -15,7 +15,10 @@ def read(path):
             match token.kind:
                 case TokenKind.TIMESCALE:
                     power = ["s", "ms", "us", "ns", "ps", "fs"].index(token.data.unit.value)
-                    tick = int(getattr(token.data.magnitude, "value", token.data.magnitude)) * 1e-3**power
+                    tick = (
+                        int(getattr(token.data.magnitude, "value", token.data.magnitude))
+                        * 1e-3**power
+                    )
                 case TokenKind.SCOPE:
                     scopes.append(token.data.ident)
                 case TokenKind.VAR:
@@ -29,10 +32,24 @@ def read(path):
 
 
 def test_every_type_and_its_absence():
-    Path("p.sig").write_text("""process P = ( ? event e; boolean b; integer n; long big; [2]real x; enum (on, off) m; ! )
+    Path(
+        "p.sig"
+    ).write_text("""process P = ( ? event e; boolean b; integer n; long big; [2]real x; enum (on, off) m; ! )
         (| x ^= n |);""")
-    Path("in.csv").write_text("e,b,n,big,x[0],x[1],m\nt,f,-2,9007199254740993,0.1,1e300,off\n_,t,_,_,_,_,_\n")
-    call_arguments = ["p.sig", "--input", "in.csv", "--show", "e,b,n,big,x,m", "--output", "-", "--output", "p.vcd"]
+    Path("in.csv").write_text(
+        "e,b,n,big,x[0],x[1],m\nt,f,-2,9007199254740993,0.1,1e300,off\n_,t,_,_,_,_,_\n"
+    )
+    call_arguments = [
+        "p.sig",
+        "--input",
+        "in.csv",
+        "--show",
+        "e,b,n,big,x,m",
+        "--output",
+        "-",
+        "--output",
+        "p.vcd",
+    ]
     run(*call_arguments)
     _, stamps = read("p.vcd")
     names = ["instant", "e", "b", "n", "big", "m", "present.x[1]"]
@@ -44,13 +61,30 @@ def test_every_type_and_its_absence():
 
 
 def test_the_steps_of_a_cascade_keep_their_order():
-    trace = run(EXAMPLES / "cascades.sig", "--process", "BallsOnWall", "--until", 2, "--output", "-", "--output", "p.vcd")
+    trace = run(
+        EXAMPLES / "cascades.sig",
+        "--process",
+        "BallsOnWall",
+        "--until",
+        2,
+        "--output",
+        "-",
+        "--output",
+        "p.vcd",
+    )
     call("vcd2fst", "p.vcd", "p.fst")
     Path("again.vcd").write_text(call("fst2vcd", "p.fst"))
     for path in ["p.vcd", "again.vcd"]:
         tick, stamps = read(path)
-        events = [(at * tick, now["eps"], name) for at, now in stamps.items() for name in ["hit", "wall"] if now[name] == "1"]
+        events = [
+            (at * tick, now["eps"], name)
+            for at, now in stamps.items()
+            for name in ["hit", "wall"]
+            if now[name] == "1"
+        ]
         assert [event[2] for event in events] == ["hit", "wall", "hit"]
-        assert [event[1] for event in events] == [row["eps"] for row in trace if row["hit"] or row["wall"]]
+        assert [event[1] for event in events] == [
+            row["eps"] for row in trace if row["hit"] or row["wall"]
+        ]
         assert all(abs(event[0] - 1) < 1e-10 for event in events)
         assert math.isclose(stamps[max(stamps)]["x1"], -1)

@@ -67,6 +67,7 @@ fn replay(path: &Path) {
         let target = path.with_file_name(link);
         match link.rsplit('/').next().filter(|name| folder.path(name).is_file()) {
             Some(name) if name.ends_with(".svg") => expect(&target, &folder.read(name)),
+            _ if link.starts_with("https:") => {}
             _ => assert!(!link.ends_with(".svg") && (link.is_empty() || target.exists()), "{link}"),
         }
     }
