@@ -118,7 +118,8 @@ impl Simulation {
             direction.iter_mut().for_each(|entry| *entry /= size);
         }
         limit.direction = Some(
-            Some(direction).filter(|direction| direction.iter().all(|entry| entry.is_finite()))?,
+            Some(direction.clone())
+                .filter(|direction| direction.iter().all(|entry| entry.is_finite()))?,
         );
         limit.pinned = pinned(plant, |plant| limit.strike(plant));
 
@@ -137,6 +138,13 @@ impl Simulation {
         if !limit.is_second_order && !is_close(&[before.1], &[rate]) {
             return None;
         }
+        let island = plant.layout.guards[limit.guard].island;
+        let levels = |plant: &mut Plant| {
+            plant.probe(island, |_, place| direction.get(place).copied().unwrap_or(0.0));
+            let guards = plant.layout.islands[island].guards.clone();
+            guards.map(|guard| (guard, plant.level(guard), plant.rate(guard))).collect::<Vec<_>>()
+        };
+        let at_impact = levels(plant);
         // A state that each event shrinks has reached the sum of that geometric series.
         let (values, mut rounds) = (plant.layout.values, [first, second]);
         for (state, start) in before.0.into_iter().enumerate() {
@@ -151,6 +159,15 @@ impl Simulation {
             }
             if ratio.abs() < 1.0 - 1e-9 || ratio < 0.0 {
                 rounds[1][values + state] = rounds[0][values + state];
+            }
+        }
+        // A test such as `v < 0.0` is zero at rest, but holds again at each of the impacts.
+        for ((guard, before, _), (_, after, push)) in at_impact.into_iter().zip(levels(plant)) {
+            let watch = &self.watches[guard];
+            let vanishes = push != 0.0 && after.abs() <= 1e-3 * before.abs() + watch.band;
+            let is_new = !watch.is_held && limit.members.iter().all(|member| member.0 != guard);
+            if vanishes && is_new && !watch.is_up {
+                limit.members.push((guard, plant.side(guard)));
             }
         }
         limit.members.iter().for_each(|member| plant.set(plant.layout.sides + member.0, 0.0));
@@ -309,7 +326,7 @@ impl Simulation {
             .chain(comparisons.map(|(guard, word)| (word..word + 1, guard.label)));
         self.notices.push(Notice {
             date: self.now,
-            guard: layout.guards[limit.guard].label,
+            subject: layout.guards[limit.guard].label,
             kind: if limit.direction.is_some() { NoticeKind::Contact } else { NoticeKind::Slide },
             unsettled: all
                 .filter(|(words, _)| rounds[0][words.clone()] != rounds[1][words.clone()])

@@ -34,8 +34,10 @@ impl Simulation {
                 .iter()
                 .zip(&group.scan.tracks)
                 .for_each(|(&guard, track)| self.tracks[guard] = Some(*track));
-            self.plant.counts.crossings +=
-                u64::from(group.scan.has_hit && group.scan.at <= date.time());
+            if group.scan.has_hit && group.scan.at <= date.time() {
+                self.plant.counts.crossings += 1;
+                self.gives_up = self.gives_up.or(group.gives_up);
+            }
         }
         self.meet_guards();
         self.widen_held();
@@ -48,7 +50,7 @@ impl Simulation {
                 if self.watches[guard].failed_captures >= MOST_FAILED_CAPTURES
                     && self.cascade_length == 0
                 {
-                    self.gives_up_on = Some(guard);
+                    self.give_up_on(guard);
                 }
             }
         }
@@ -79,7 +81,7 @@ impl Simulation {
                 if watch.meet(Reading { at, level: plant.level(guard), rate, size, track })
                     && track.is_some_and(|track| track.hit.is_some())
                 {
-                    watch.count_arrival(time, rate);
+                    watch.count_arrival(time, rate, self.options.step);
                     swiftest = swiftest.max(rate.abs());
                 }
                 is_any_near |= watch.is_near;
@@ -134,8 +136,8 @@ impl Simulation {
             next = Some(next.map_or(self.agenda.next, |next| next.min(self.agenda.next)));
         }
         self.check_progress()?;
-        self.phase = match (self.gives_up_on.take(), next) {
-            (Some(guard), _) => return self.fall_back(guard),
+        self.phase = match (self.gives_up.take(), next) {
+            (Some((kind, subject)), _) => return self.fall_back(kind, subject),
             (_, Some(next)) => Phase::Cascade(next),
             (_, None) => {
                 self.watches
@@ -225,7 +227,7 @@ impl Simulation {
         let busiest = (0..self.watches.len()).max_by_key(|&guard| self.watches[guard].flips);
         let flips = busiest.map_or(0, |guard| self.watches[guard].flips);
         if flips >= MOST_FLIPS && self.sweeps.is_idle() {
-            self.gives_up_on = busiest;
+            busiest.inspect(|&guard| self.give_up_on(guard));
             return Ok(());
         }
         let is_closed = likeness.same_everything

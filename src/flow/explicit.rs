@@ -201,11 +201,42 @@ impl Explicit {
                 self.size = if is_cut { next.max(self.size.min(size * growth)) } else { next };
                 self.accept(size, end);
                 return Ok(end);
+            } else if squared_error.is_nan() && self.straight_step(field, plant, options, end) {
+                return Ok(end);
             } else if size <= 4.0 * f64::EPSILON * self.end.max(1e-200 * options.until) {
                 return Err(Stall);
             }
             (self.size, most_growth) = (size * growth, 1.0);
         }
+    }
+
+    /// At the edge of a function's domain, as with `sqrt(h)` from zero, some stage falls outside
+    /// however short the step is. Euler's step stays inside, and is taken if it is accurate.
+    #[cold]
+    fn straight_step(
+        &mut self,
+        field: &Field,
+        plant: &mut Plant,
+        options: &Options,
+        end: f64,
+    ) -> bool {
+        let (len, size) = (self.y.len(), end - self.end);
+        let (first, rest) = self.stages.split_at_mut(len);
+        (0..len).for_each(|i| self.trial[i] = self.y[i] + size * first[i]);
+        field.slopes(plant, end, &self.trial, &mut rest[..len]);
+        let is_accurate = (0..len).all(|i| {
+            MARGIN * size * (rest[i] - first[i]).abs()
+                <= options.atol + options.rtol * self.y[i].abs()
+                && self.trial[i].is_finite()
+        });
+        if is_accurate {
+            (0..len)
+                .for_each(|i| self.polynomials[i] = [self.y[i], size * first[i], 0.0, 0.0, 0.0]);
+            first.copy_from_slice(&rest[..len]);
+            (self.start, self.length, self.end, self.size) = (self.end, size, end, 2.0 * size);
+            std::mem::swap(&mut self.y, &mut self.trial);
+        }
+        is_accurate
     }
 
     fn accept(&mut self, size: f64, end: f64) {

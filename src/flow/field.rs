@@ -18,15 +18,11 @@ pub struct Field {
 impl Field {
     pub fn new(layout: &Layout, islands: Vec<usize>, limits: Vec<Limit>) -> Field {
         let ranges = islands.iter().map(|&island| layout.islands[island].states.clone()).collect();
-        let mut field = Field { islands, ranges, limits, reads_time: false };
-        let reads_time = || {
-            layout
-                .support(field.states().map(|state| layout.states[state].vertex))
-                .contains(&layout.time)
-        };
-        field.reads_time = layout.sources.iter().any(|source| source.1 == layout.time)
-            && (!field.limits.is_empty() || reads_time());
-        field
+        let field = Field { islands, ranges, limits, reads_time: false };
+        let slopes = || field.states().map(|state| layout.states[state].vertex);
+        let reads_time =
+            if field.limits.is_empty() { layout.reads_time(slopes()) } else { layout.has_time() };
+        Field { reads_time, ..field }
     }
 
     pub fn states(&self) -> impl Iterator<Item = usize> {

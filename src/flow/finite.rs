@@ -6,6 +6,8 @@ use crate::time::{Date, Grid};
 
 /// The solver takes over again after this many instants at which no guard changed.
 const CALM_INSTANTS: u32 = 200;
+/// Each further fallback doubles that, so many times at most, since a failed try is costly.
+const MOST_DOUBLINGS: u32 = 5;
 
 #[derive(Clone, Copy)]
 pub struct Finite {
@@ -23,22 +25,22 @@ impl Finite {
 }
 
 impl Simulation {
+    pub(super) fn give_up_on(&mut self, guard: usize) {
+        self.gives_up = Some((NoticeKind::NoLimit, self.layout.guards[guard].label));
+    }
+
     /// Goes on by finite steps from the instant that has just been run.
-    pub(super) fn fall_back(&mut self, guard: usize) -> Result<(), Trouble> {
+    pub(super) fn fall_back(&mut self, kind: NoticeKind, subject: u32) -> Result<(), Trouble> {
         while let Some(group) = self.groups.iter().position(|group| !group.field.limits.is_empty())
         {
             self.release(group, 0);
         }
-        if !std::mem::replace(&mut self.has_fallen_back, true) {
-            let guard = self.layout.guards[guard].label;
-            self.notices.push(Notice {
-                date: self.now,
-                guard,
-                kind: NoticeKind::FiniteStep,
-                unsettled: vec![],
-            });
+        if self.fallbacks == 0 {
+            self.notices.push(Notice { date: self.now, subject, kind, unsettled: vec![] });
         }
+        self.fallbacks = self.fallbacks.saturating_add(1);
         self.plant.clear_drifts();
+        self.mend_slopes();
         // What rounding left of a level must not make its guard fire a second time.
         for (guard, watch) in self.watches.iter_mut().enumerate() {
             watch.is_rebounding = watch.is_up && watch.has_bounced && watch.is_near;
@@ -48,6 +50,20 @@ impl Simulation {
         let step = self.options.step.max(4.0 * f64::EPSILON * self.options.until);
         self.phase = Phase::Finite(Finite::new(self.now.time(), step, 1));
         Ok(())
+    }
+
+    /// A comparison that counts as zero may be on a side where its branch has no value.
+    fn mend_slopes(&mut self) {
+        let (plant, time) = (&mut self.plant, self.now.time());
+        for field in self.groups.iter().map(|group| &group.field) {
+            if field.states().any(|state| plant.slope(state).is_nan()) {
+                let mut y = vec![0.0; field.states().count()];
+                let mut dy = y.clone();
+                field.gather(plant, plant.layout.values, &mut y);
+                field.slopes(plant, time, &y, &mut dy);
+                field.scatter(plant, plant.layout.slopes, &dy);
+            }
+        }
     }
 
     /// Moves the states along their slopes to `time`.
@@ -83,7 +99,7 @@ impl Simulation {
         finite.calm = if is_busy { 0 } else { finite.calm.saturating_add(1) };
         self.phase = Phase::Finite(finite);
         if self.options.solver != Solver::Euler
-            && finite.calm >= CALM_INSTANTS
+            && finite.calm >= CALM_INSTANTS << (self.fallbacks - 1).min(MOST_DOUBLINGS)
             && self.sweeps.is_idle()
         {
             self.groups = self.separate_groups();

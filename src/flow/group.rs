@@ -1,15 +1,18 @@
 //! One field between events: its solver, and the search for its next crossing.
 
+use super::crawl::{self, Crawl};
 use super::field::Field;
 use super::limits;
 use super::plant::Plant;
 use super::scan::{Sample, Scan, Track};
 use super::stepper::{Stall, Stepper};
 use super::watch::Watch;
-use super::{Layout, Options, Routine, Trouble};
+use super::{Layout, NoticeKind, Options, Routine, Trouble};
 
 /// The guards are looked at in at least this many intervals of a run.
 const FEWEST_INTERVALS: f64 = 64.0;
+/// The same for guards that read the time, whose features no step of the solver follows.
+const FEWEST_TIMED_INTERVALS: f64 = 2048.0;
 
 pub struct Group {
     pub field: Field,
@@ -23,21 +26,34 @@ pub struct Group {
     read: Option<Vec<u64>>,
     /// Whether the last scheduled instant restarted it, so that the next is likely to.
     expects_restart: bool,
+    widest_interval: f64,
+    crawl: Crawl,
+    is_crawling: bool,
+    /// Why finite steps take over where its search has stopped, and the label to blame.
+    pub gives_up: Option<(NoticeKind, u32)>,
 }
 
 impl Group {
     pub fn new(field: Field, plant: &Plant, options: &Options) -> Group {
         let y = vec![0.0; field.states().count()];
         let stepper = Stepper::new(&field, plant, options);
+        let layout = &plant.layout;
+        let guards = field.guards(layout).map(|guard| layout.guards[guard].vertex);
+        let intervals =
+            if layout.reads_time(guards) { FEWEST_TIMED_INTERVALS } else { FEWEST_INTERVALS };
         Group {
             field,
             stepper,
-            scan: Scan::default(),
+            scan: Scan::new(1e-3 * options.atol),
             guards: vec![],
             dy: y.clone(),
             y,
             read: None,
             expects_restart: false,
+            widest_interval: options.until / intervals,
+            crawl: Crawl::default(),
+            is_crawling: false,
+            gives_up: None,
         }
     }
 
@@ -59,9 +75,10 @@ impl Group {
         plant: &mut Plant,
         options: &Options,
         watches: &[Watch],
+        time: f64,
         was_scheduled: bool,
     ) {
-        let (time, layout) = (plant.time(), &plant.layout);
+        let layout = &plant.layout;
         let reads = || {
             self.field
                 .islands
@@ -88,6 +105,7 @@ impl Group {
     }
 
     pub fn rescan(&mut self, layout: &Layout, watches: &[Watch], time: f64) {
+        self.gives_up = None;
         self.guards.clear();
         self.guards.extend(self.field.guards(layout).filter(|&guard| !watches[guard].is_held));
         self.scan.reset(time, true);
@@ -110,11 +128,19 @@ impl Group {
         horizon: f64,
     ) -> Result<(), Stall> {
         if self.scan.at >= self.stepper.end {
-            if !self.field.limits.is_empty() {
+            if std::mem::take(&mut self.is_crawling) {
+                return Err(Stall);
+            } else if !self.field.limits.is_empty() {
                 self.correct_drift(plant, options);
             }
             let stop = if self.expects_restart { horizon } else { options.until };
             self.stepper.step(&mut self.field, plant, options, stop)?;
+            let end = self.stepper.end;
+            if self.crawl.is_suspect(end, end - self.scan.at, options)
+                && !options.solver.is_quantised()
+            {
+                self.is_crawling = self.crawls(plant, options);
+            }
             self.scan.forget_samples();
         }
         let Group { field, stepper, scan, guards, y, dy, .. } = self;
@@ -145,7 +171,7 @@ impl Group {
                 }
             }
         };
-        scan.advance(&mut probe, end, options.until / FEWEST_INTERVALS);
+        scan.advance(&mut probe, end, self.widest_interval);
         Ok(())
     }
 
@@ -163,6 +189,25 @@ impl Group {
         if has_drifted {
             self.restart(plant, options, time);
         }
+    }
+
+    #[cold]
+    fn crawls(&mut self, plant: &mut Plant, options: &Options) -> bool {
+        let time = self.stepper.end;
+        self.stepper.at(time, &mut self.y, &mut []);
+        self.crawl.count(time, &self.y, options)
+            && crawl::jumping(&self.field, plant, time, &self.y, options.step).is_some()
+    }
+
+    /// Why finite steps should take over from a stalled solver, if they can, and the label to blame.
+    pub fn way_out(&mut self, plant: &mut Plant, options: &Options) -> Option<(NoticeKind, u32)> {
+        if let Some(limit) = self.field.limits.last() {
+            return Some((NoticeKind::NoLimit, plant.layout.guards[limit.guard].label));
+        }
+        let time = self.stepper.end;
+        self.stepper.at(time, &mut self.y, &mut []);
+        let place = crawl::jumping(&self.field, plant, time, &self.y, options.step)?;
+        Some((NoticeKind::Crawl, plant.layout.states[self.field.states().nth(place)?].label))
     }
 
     /// Why the solver has stalled.

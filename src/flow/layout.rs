@@ -131,6 +131,15 @@ impl Layout {
         found
     }
 
+    /// Whether anything reads the time.
+    pub fn has_time(&self) -> bool {
+        self.sources.iter().any(|source| source.1 == self.time)
+    }
+
+    pub fn reads_time(&self, vertices: impl IntoIterator<Item = u32>) -> bool {
+        self.has_time() && self.support(vertices).contains(&self.time)
+    }
+
     /// The states that a guard depends on.
     pub fn states_of(&self, guard: usize) -> Vec<usize> {
         let mut states = self.support([self.guards[guard].vertex]);

@@ -69,6 +69,11 @@ impl Limit {
         let members = self.members.iter().filter(|member| member.1 > 0.0);
         let events: Vec<usize> =
             members.filter_map(|member| plant.layout.guards[member.0].event).collect();
+        for &(guard, side) in &self.members {
+            if plant.layout.guards[guard].event.is_none() {
+                plant.force(guard, side);
+            }
+        }
         events.iter().for_each(|&event| plant.words[event] = 1);
         plant.run(Routine::Trial);
         events.iter().for_each(|&event| plant.words[event] = 0);

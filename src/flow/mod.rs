@@ -4,6 +4,7 @@
 mod agenda;
 mod capture;
 mod cascade;
+mod crawl;
 mod explicit;
 mod field;
 mod finite;
@@ -123,7 +124,8 @@ pub enum Trouble {
 #[derive(Clone, Debug)]
 pub struct Notice {
     pub date: Date,
-    pub guard: u32,
+    /// The label of a guard or, for a crawl, of a state.
+    pub subject: u32,
     pub kind: NoticeKind,
     /// What has no standard value from now on.
     pub unsettled: Vec<u32>,
@@ -133,7 +135,10 @@ pub struct Notice {
 pub enum NoticeKind {
     Contact,
     Slide,
-    FiniteStep,
+    /// Finite steps take over from a guard that has no limit flow.
+    NoLimit,
+    /// They take over from a solver that cannot get past a jump of a slope.
+    Crawl,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

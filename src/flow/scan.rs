@@ -52,6 +52,10 @@ pub struct Scan {
     width: f64,
     /// How many of the narrowest intervals in a row were still too wide.
     roughness: i32,
+    /// For each function, how far rounding has been seen to make it jump.
+    noises: Vec<f64>,
+    /// A greater jump is the function's own.
+    loudest_noise: f64,
     /// The samples at the left end, at the cut, at the right end, and anywhere else.
     samples: [Vec<Sample>; 4],
     is_primed: bool,
@@ -110,6 +114,10 @@ impl Track {
 }
 
 impl Scan {
+    pub fn new(loudest_noise: f64) -> Scan {
+        Scan { loudest_noise, ..Scan::default() }
+    }
+
     /// Starts again at `at`, on the tracks that the caller then gives.
     pub fn reset(&mut self, at: f64, dates_departures: bool) {
         self.tracks.clear();
@@ -129,6 +137,9 @@ impl Scan {
                 .iter_mut()
                 .for_each(|samples| samples.resize(self.tracks.len(), (0.0, 0.0)));
             probe(self.at, &mut self.samples[0]);
+            if self.noises.len() != self.tracks.len() {
+                self.noises = vec![0.0; self.tracks.len()];
+            }
         }
         for _ in 0..MOST_FIRST_INTERVALS {
             self.interval(probe, end, widest);
@@ -150,7 +161,22 @@ impl Scan {
         let error = (cut.0 - guess.0).abs() + 0.25 * (width * cut.1 - guess.1).abs();
         let (least, most) = (left.0.min(cut.0).min(right.0), left.0.max(cut.0).max(right.0));
         let variation = most - least + 0.25 * width * left.1.abs().min(right.1.abs());
+        let error = if error <= self.noises[k] { 0.0 } else { error };
         (error, (0.05 * least.max(-most)).max(1e-3 * variation).max(self.tracks[k].band))
+    }
+
+    /// A function that is all rounding errors, as `a - b` where the two agree, would be followed
+    /// from each real to the next. An error that no narrowing removes is therefore borne from now on.
+    fn learn_noises(&mut self, width: f64) {
+        for k in 0..self.tracks.len() {
+            let (error, borne) = self.error(k, width);
+            if borne < error && error <= self.loudest_noise {
+                self.noises[k] = 16.0 * error;
+                if self.samples[0][k].0.abs() <= self.noises[k] {
+                    (self.tracks[k].is_near, self.tracks[k].band) = (true, self.noises[k]);
+                }
+            }
+        }
     }
 
     fn interval(&mut self, probe: &mut impl FnMut(f64, &mut [Sample]), end: f64, widest: f64) {
@@ -171,6 +197,9 @@ impl Scan {
             (stop, self.width) = (cut, cut - start);
             self.samples.swap(1, 2);
         };
+        if worst > 1.0 {
+            self.learn_noises(stop - start);
+        }
         self.roughness = if worst > 1.0 { self.roughness + 1 } else { 0 };
         if stop < end {
             self.width *= if worst < 1e-3 {

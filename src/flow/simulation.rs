@@ -14,7 +14,8 @@ use super::scan::Track;
 use super::sweeps::Sweeps;
 use super::watch::Watch;
 use super::{
-    Counts, Layout, Model, Notice, Options, Routine, SIMULTANEOUS, Solver, Trouble, limits,
+    Counts, Layout, Model, Notice, NoticeKind, Options, Routine, SIMULTANEOUS, Solver, Trouble,
+    limits,
 };
 use crate::scheduler::Queue;
 use crate::time::Date;
@@ -48,8 +49,10 @@ pub struct Simulation {
     pub(super) repetition: Repetition,
     pub(super) cascade_length: u64,
     pub(super) was_scheduled: bool,
-    pub(super) gives_up_on: Option<usize>,
-    pub(super) has_fallen_back: bool,
+    /// Why finite steps take over after this instant, and the label to blame.
+    pub(super) gives_up: Option<(NoticeKind, u32)>,
+    /// How often they have.
+    pub(super) fallbacks: u32,
     pub(super) announced: FxHashSet<usize>,
     /// Inputs, with the date of the instant that takes them.
     offered: Option<(Date, Vec<u64>)>,
@@ -89,8 +92,8 @@ impl Simulation {
             repetition: Repetition::default(),
             cascade_length: 0,
             was_scheduled: true,
-            gives_up_on: None,
-            has_fallen_back: false,
+            gives_up: None,
+            fallbacks: 0,
             announced: FxHashSet::default(),
             offered: None,
             row: vec![0; layout.outputs.len()],
@@ -259,7 +262,7 @@ impl Simulation {
         self.searched.clear();
         let time = self.now.time();
         for (k, group) in self.groups.iter_mut().enumerate() {
-            group.resume(&mut self.plant, &self.options, &self.watches, self.was_scheduled);
+            group.resume(&mut self.plant, &self.options, &self.watches, time, self.was_scheduled);
             self.searched.set(k, (time.to_bits(), false));
         }
         self.search(time)
@@ -273,11 +276,10 @@ impl Simulation {
             if group.scan.has_hit || group.scan.at > time || group.scan.at >= horizon {
                 break;
             } else if group.extend(&mut self.plant, &self.options, horizon).is_err() {
-                let Some(guard) = group.field.limits.last().map(|limit| limit.guard) else {
+                let Some(reason) = group.way_out(&mut self.plant, &self.options) else {
                     return Err(group.trouble(&mut self.plant, &self.options));
                 };
-                // The limit flow has ceased to exist, which the next instant will find.
-                self.gives_up_on = Some(guard);
+                group.gives_up = Some(reason);
                 group.scan.has_hit = true;
             }
             self.pass_echoes(k);

@@ -7,6 +7,9 @@ use super::scan::{Hit, Track};
 /// How many rounding errors make the band within which a level counts as zero.
 pub const ROUNDINGS: f64 = 16.0 * f64::EPSILON;
 
+/// The solver's own errors may keep crossings from shrinking further, so this many also accumulate.
+const MOST_TINY_CROSSINGS: u32 = 10_000;
+
 #[derive(Clone, Default)]
 pub struct Watch {
     pub is_up: bool,
@@ -48,6 +51,8 @@ pub struct Watch {
     pub swiftness: f64,
     /// Whether its latest crossing was too close to the one before to be told from it.
     pub is_accumulating: bool,
+    /// How many in a row were far smaller than its peak, and far closer than the finite ε.
+    pub tiny_crossings: u32,
     pub failed_captures: u32,
 }
 
@@ -83,6 +88,7 @@ impl Watch {
         let hit =
             track.and_then(|track| track.hit).filter(|hit| hit.at <= at * (1.0 + SIMULTANEOUS));
         self.excursion = self.excursion.max(track.map_or(0.0, |track| track.excursion));
+        self.band = self.band.max(track.map_or(0.0, |track| track.band));
         self.is_near &= track.is_none_or(|track| track.left_at > at);
         if let Some(Hit { from, departs: Some(side), is_smooth: true, .. }) = hit {
             (self.side, self.carry, self.is_near) = (from, side, true);
@@ -94,8 +100,9 @@ impl Watch {
             return false;
         }
         let is_located = hit.is_some_and(|hit| hit.is_smooth);
-        self.is_near = level.abs() <= noise + SIMULTANEOUS * (rate * at).abs()
-            || (is_located && level.is_finite());
+        let doubt = Some(SIMULTANEOUS * (rate * at).abs()).filter(|doubt| doubt.is_finite());
+        self.is_near =
+            level.is_finite() && (is_located || level.abs() <= noise + doubt.unwrap_or(0.0));
         self.side = match hit {
             Some(hit) => hit.from,
             None if !self.is_up => self.side,
@@ -108,7 +115,7 @@ impl Watch {
     }
 
     /// Takes note of a crossing at this time, and of whether crossings are accumulating.
-    pub fn count_arrival(&mut self, time: f64, rate: f64) {
+    pub fn count_arrival(&mut self, time: f64, rate: f64, step: f64) {
         let excursion = std::mem::take(&mut self.excursion);
         self.peak = self.peak.max(excursion);
         self.swiftness = self.swiftness.max(rate.abs());
@@ -116,7 +123,12 @@ impl Watch {
             self.longest_gap = self.longest_gap.max(time - before);
             let is_shrinking =
                 excursion <= 1e-12 * self.peak && time - before <= 1e-4 * self.longest_gap;
-            is_shrinking || time - before <= 1e-10 * time || excursion <= 1e3 * self.band
+            let is_tiny = excursion <= 1e-6 * self.peak && time - before <= 0.1 * step;
+            self.tiny_crossings = if is_tiny { self.tiny_crossings.saturating_add(1) } else { 0 };
+            is_shrinking
+                || self.tiny_crossings >= MOST_TINY_CROSSINGS
+                || time - before <= 1e-10 * time
+                || excursion <= 1e3 * self.band
         });
         self.failed_captures *= u32::from(self.is_accumulating);
     }

@@ -110,7 +110,7 @@ impl Faults<'_> {
 
     pub fn notice(&self, part: &Part, notice: &Notice, step: f64) -> Diagnostic {
         let signal = |&label: &u32| part.code.parts[part.member].signals[label as usize];
-        let (guard, time) = (signal(&notice.guard), notice.date.time());
+        let (guard, time) = (signal(&notice.subject), notice.date.time());
         let names = self.names(guard);
         let text = self.sources.excerpt(self.kernel.signals[guard].origin.span);
         let name = if names == self.kernel.names_in(guard) { &text } else { &names[0] };
@@ -125,7 +125,15 @@ impl Faults<'_> {
                 format!("`{name}` starts to chatter at time {time:?}"),
                 "the flow slides along this for as long as both sides push towards it",
             ),
-            NoticeKind::FiniteStep => (
+            NoticeKind::Crawl => (
+                Code::FiniteStep,
+                format!(
+                    "the solver cannot follow `{}` at time {time:?}, so the run goes on by finite steps of {step:?}",
+                    self.kernel.describe(guard, self.sources)
+                ),
+                "its derivative jumps back and forth",
+            ),
+            NoticeKind::NoLimit => (
                 Code::FiniteStep,
                 format!(
                     "`{name}` has no limit flow at time {time:?}, so the run goes on by finite steps of {step:?}"
@@ -138,7 +146,7 @@ impl Faults<'_> {
         let diagnostic = Diagnostic::new(code, message).signals(names.iter().chain(&unsettled));
         let diagnostic = self.at(diagnostic, self.kernel.signals[guard].origin, label);
         match (notice.kind, unsettled.len()) {
-            (NoticeKind::FiniteStep, _) => {
+            (NoticeKind::NoLimit | NoticeKind::Crawl, _) => {
                 diagnostic.help("the result is accurate to about that step, which `--step` sets")
             }
             (_, 0) => diagnostic.note("its events are no longer listed"),
