@@ -56,7 +56,7 @@ impl<'a> Session<'a> {
     }
 
     /// Checks a program that epsig has written, whose controller may close a circuit.
-    pub fn recheck(&self, path: &Path, text: &str) -> Outcome {
+    pub fn recheck(&self, path: &Path, text: &str) -> Outcome<Checked> {
         let request = Request {
             selection: &Selection::default(),
             loader: &Folders(&[]),
@@ -65,7 +65,7 @@ impl<'a> Session<'a> {
         };
         let (checked, messages) = pipeline::check(&streams::name(path), text, request);
         messages.iter().filter(|message| message.is_error()).for_each(|message| self.show(message));
-        checked.map(drop).ok_or(Failure::Rejected)
+        checked.ok_or(Failure::Rejected)
     }
 
     pub fn misuse(&self, sources: &Sources, error: Diagnostic) -> Failure {

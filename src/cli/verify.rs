@@ -149,6 +149,22 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
         session.report(&checked.sources, vec![error]);
         failure
     })?;
-    session.recheck(&options.out, &text)?;
+    confirm(&session, &session.recheck(&options.out, &text)?, &options.properties)?;
     streams::write(&options.out, text.as_bytes())
+}
+
+/// Searches the written controller for a run that breaks it, as a check that shares no step with
+/// the synthesis.
+fn confirm(session: &Session, controlled: &Checked, properties: &Properties) -> Outcome {
+    let verifier = verifier(session, controlled, properties, &[])?;
+    let verdicts = verifier.decide();
+    let broken = verifier.properties.iter().zip(&verdicts).filter(|(property, verdict)| {
+        matches!(verdict, Verdict::Witness(_)) && **property != Property::GoesOn
+    });
+    let errors =
+        broken.filter_map(|(&property, verdict)| verifier.conclusion(property, verdict).err());
+    let errors: Vec<Diagnostic> = errors
+        .map(|error| error.note("this is the controlled program, which is therefore not written"))
+        .collect();
+    if errors.is_empty() { Ok(()) } else { Err(session.reject(&controlled.sources, errors)) }
 }

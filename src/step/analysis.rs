@@ -5,7 +5,7 @@ use std::sync::Arc;
 use epsig_clock_calculus::Graph;
 use epsig_lang::kernel::{Binary, Def, Kernel, LoopResult, Op, Operand, SignalId, Unary};
 use epsig_lang::{Id, IdVec, Scalar, deep};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Fault;
 
@@ -60,50 +60,63 @@ impl<'a> Analysis<'a> {
     }
 
     /// Bounds on all that the memory of a delay ever holds, if they are narrower than its type.
-    pub fn range_of_delay(&self, id: SignalId) -> Option<(i64, i64)> {
-        let signal = &self.kernel.signals[id];
-        let Def::Delay { source, init, .. } = &signal.def else { return None };
-        let range = self
-            .range_of_elements(&Operand::Signal(*source), 0)
-            .filter(|_| signal.ty.is_integer())?;
-        let values = init.as_deref().unwrap_or(&[0]).iter().map(|&bits| i128::from(bits as i64));
-        let (low, high) = values.fold(range, |range, value| hull(range, (value, value)));
-        ((low, high) != whole(signal.ty)).then_some((low as i64, high as i64))
+    /// Follows values back through whatever only passes them on, but not far.
+    pub fn range_of_delay(&self, delay: SignalId) -> Option<(i64, i64)> {
+        const FURTHEST: usize = 512;
+        let ty = Some(self.kernel.signals[delay].ty).filter(|ty| ty.is_integer())?;
+        let point = |&bits: &u64| ((bits as i64).into(), (bits as i64).into());
+        let (mut pending, mut seen) = (vec![Operand::Signal(delay)], FxHashSet::default());
+        let mut found: Vec<Range> = vec![];
+        while let Some(operand) = pending.pop() {
+            let id = match operand {
+                Operand::Signal(id) if seen.insert(id) => {
+                    Some(id).filter(|_| seen.len() < FURTHEST)?
+                }
+                Operand::Signal(_) => continue,
+                Operand::Constant(constant) => {
+                    found.extend(constant.data().iter().map(point).reduce(hull));
+                    continue;
+                }
+            };
+            let signal = &self.kernel.signals[id];
+            let own = self.ranges[id].filter(|&range| id != delay && range != whole(signal.ty));
+            match &signal.def {
+                _ if own.is_some() => found.extend(own),
+                Def::Apply(Op::Copy | Op::Index, x) | Def::Round(Op::Copy | Op::Index, x) => {
+                    pending.push(x[0].clone())
+                }
+                Def::When(x, _) => pending.push(x.clone()),
+                Def::Default(u, v) => pending.extend([*u, *v].map(Operand::Signal)),
+                Def::Apply(Op::Select, x) => pending.extend_from_slice(&x[1..]),
+                Def::Apply(Op::Pack, x) => pending.extend_from_slice(x),
+                Def::Apply(Op::Loop(each), _) | Def::Round(Op::Loop(each), _)
+                    if let LoopResult::Collected(x) = &self.kernel.loops[*each].result =>
+                {
+                    pending.push(x.clone())
+                }
+                Def::Delay { source, init: Some(init), .. } => {
+                    found.extend(init.iter().map(point).reduce(hull));
+                    pending.push(Operand::Signal(*source));
+                }
+                // `init any` is any value of the declared type, and zero when run.
+                Def::Delay { source, .. } => {
+                    found.push(hull(self.declared_range(*source)?, (0, 0)))
+                }
+                _ => return None,
+            }
+        }
+        let (low, high) = found.into_iter().reduce(hull)?;
+        ((low, high) != whole(ty)).then_some((low as i64, high as i64))
     }
 
-    /// Follows copies, delays and the making of arrays, but not far.
-    fn range_of_elements(&self, operand: &Operand, depth: u32) -> Option<Range> {
-        const DEEPEST: u32 = 8;
-        let id = match operand {
-            Operand::Signal(id) => Some(*id).filter(|_| depth < DEEPEST)?,
-            Operand::Constant(constant) => {
-                return constant
-                    .data()
-                    .iter()
-                    .map(|&bits| ((bits as i64).into(), (bits as i64).into()))
-                    .reduce(hull);
-            }
-        };
-        let (signal, of) =
-            (&self.kernel.signals[id], |x: &Operand| self.range_of_elements(x, depth + 1));
-        match &signal.def {
-            _ if self.ranges[id].is_some_and(|range| range != whole(signal.ty)) => self.ranges[id],
-            Def::Apply(Op::Copy | Op::Index, x) | Def::Round(Op::Copy | Op::Index, x) => of(&x[0]),
-            Def::When(x, _) => of(x),
-            Def::Apply(Op::Pack, x) => x.iter().map(of).reduce(|a, b| Some(hull(a?, b?)))?,
-            Def::Apply(Op::Loop(each), _) | Def::Round(Op::Loop(each), _)
-                if let LoopResult::Collected(x) = &self.kernel.loops[*each].result =>
-            {
-                of(x)
-            }
-            Def::Delay { source, init, .. } => {
-                let values =
-                    init.as_deref().unwrap_or(&[0]).iter().map(|&bits| i128::from(bits as i64));
-                Some(values.fold(of(&Operand::Signal(*source))?, |range, value| {
-                    hull(range, (value, value))
-                }))
-            }
+    fn declared_range(&self, id: SignalId) -> Option<Range> {
+        let within = |id: SignalId| match self.kernel.signals[id].def {
+            Def::Apply(Op::Within(low, high), _) => Some((low.into(), high.into())),
             _ => None,
+        };
+        match &self.kernel.signals[id].def {
+            Def::Apply(Op::Copy, x) => within(x[0].signal()?),
+            _ => within(id),
         }
     }
 

@@ -13,6 +13,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::hazards::{WORLD, accesses};
 use super::{Access, Area, Expr, Program, RoutineId, Stmt, Storage, VarId, outline};
 
+/// Units that run one after another, and then branches that may run at once.
+type Level = (Vec<usize>, Vec<Vec<usize>>);
+
 /// The work in which a thread could have handed a task over and got it back.
 const HAND_OVER: f64 = 5_000.0;
 /// The work of passing one word between threads.
@@ -246,7 +249,7 @@ impl Units {
 
     /// Levels of branches that do not depend on each other, each after a serial stretch. A heavy
     /// unit starts a branch, and a light one follows what it needs. Also gives the critical path.
-    fn levels(&self, heavy: f64) -> (Vec<(Vec<usize>, Vec<Vec<usize>>)>, f64) {
+    fn levels(&self, heavy: f64) -> (Vec<Level>, f64) {
         let mut levels = vec![(vec![], Vec::<Vec<usize>>::new())];
         let (mut places, mut ends) = (Vec::<(usize, Option<usize>)>::new(), Vec::<f64>::new());
         for ((k, unit), needs) in self.all.iter().enumerate().zip(self.needs()) {

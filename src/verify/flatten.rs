@@ -268,9 +268,17 @@ impl<'a> Flattener<'a> {
         }
     }
 
-    /// The equations and the constraints. `clock` writes a signal of which only the clock matters.
-    pub fn equations(&self, clock: &dyn Fn(SignalId) -> String) -> Vec<String> {
+    /// The equations and the constraints. `asked` writes a signal as the environment gives it.
+    ///
+    /// A limit on inputs binds the requests, of which the grants are a part. Any other clock
+    /// follows the grants.
+    pub fn equations(&self, asked: &dyn Fn(SignalId) -> String) -> Vec<String> {
         let (kernel, mut lines) = (self.kernel, vec![]);
+        let clock = |id| self.clock(id);
+        let beside = |id, other: SignalId| match kernel.signals[other].def {
+            Def::Input => asked(id),
+            _ => clock(id),
+        };
         for (id, signal) in kernel.signals.iter() {
             match (&signal.def, &self.names[id]) {
                 (Def::Apply(Op::Call(_), x), _) => {
@@ -307,10 +315,10 @@ impl<'a> Flattener<'a> {
         for constraint in &kernel.constraints {
             lines.extend(match &constraint.rule {
                 Rule::Synchronous(a, b) => (!siblings.contains(&(*a, *b)))
-                    .then(|| format!("{} ^= {}", clock(*a), clock(*b))),
-                Rule::Included(a, b) => Some(format!("{} ^< {}", clock(*a), clock(*b))),
+                    .then(|| format!("{} ^= {}", beside(*a, *b), beside(*b, *a))),
+                Rule::Included(a, b) => Some(format!("{} ^< {}", asked(*a), beside(*b, *a))),
                 Rule::Exclusive(all) => {
-                    Some(all.iter().map(|&id| clock(id)).collect::<Vec<_>>().join(" ^# "))
+                    Some(all.iter().map(|&id| asked(id)).collect::<Vec<_>>().join(" ^# "))
                 }
                 Rule::Relation(b) => Some(self.text(*b, DEFAULT)),
                 Rule::Assertion(b) => Some(format!("assert({})", self.text(*b, DEFAULT))),

@@ -9,7 +9,8 @@ mod formula;
 mod model;
 mod neighbours;
 mod replay;
-pub mod synthesis;
+mod sights;
+mod synthesis;
 mod verdicts;
 
 use epsig_clock_calculus::dynamics::{Assignment, Found, Set, System};

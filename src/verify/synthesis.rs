@@ -5,14 +5,15 @@
 
 use epsig_clock_calculus::dynamics::Set;
 use epsig_clock_calculus::{ClockId, Reading};
-use epsig_lang::kernel::{Def, Port, SignalId};
-use epsig_lang::{Code, Diagnostic, Scalar, list};
+use epsig_lang::kernel::{Port, SignalId};
+use epsig_lang::{Code, Diagnostic, list};
 
 use super::domains::Unknown;
 use super::encode::{Cell, Encoder};
 use super::flatten::Flattener;
-use super::formula::{Kind, Observed, Writer};
+use super::formula::{Observed, Writer};
 use super::model::Effort;
+use super::sights::{Lookout, Sight};
 use super::{NODES, Property, Verifier, WORK};
 use crate::step::{Storage, VarId};
 
@@ -26,9 +27,6 @@ struct Request {
     cell: Cell,
     present: VarId,
 }
-
-/// A value that the controller can see, with the equation that brings it to every instant.
-type Sight = (Observed, Option<(String, String, String)>);
 
 impl Verifier<'_> {
     /// The text of the controlled program. `controllable` are inputs that are booleans or events.
@@ -149,7 +147,7 @@ impl Verifier<'_> {
                 if is_event(request) { "event" } else { "boolean" }.to_owned(),
             ));
         }
-        let mut lines = vec![];
+        let (mut lines, mut lookout) = (vec![], Lookout::default());
         for (k, request) in requests.iter().enumerate() {
             let later = |is_wanted: bool| {
                 (k + 1..requests.len())
@@ -181,12 +179,11 @@ impl Verifier<'_> {
                 .iter()
                 .filter(|(cell, unknown)| !unseen(cell) && !is_wide(unknown));
             let sights: Vec<Sight> = sights
-                .map(|(&cell, unknown)| {
-                    self.sight(&flat, encoder, cell, unknown, (request.signal, &asked[k]))
-                })
+                .map(|(&cell, unknown)| self.sight(&flat, encoder, cell, unknown, request.signal))
                 .collect();
             lines.extend(grant(
                 &mut flat,
+                &mut lookout,
                 encoder,
                 sights,
                 (request.signal, &asked[k], is_event(request)),
@@ -194,18 +191,22 @@ impl Verifier<'_> {
                 &care,
             ));
         }
-        // Limits on the inputs bind the requests, of which the grants are a part.
-        let clock = |id| {
+        lookout.finish(&mut flat, &self.model);
+        let as_asked = |id| {
             requests
                 .iter()
                 .position(|request| request.signal == id)
                 .map_or_else(|| flat.clock(id), |k| asked[k].clone())
         };
         let sections = [
+            ("What the controller keeps in view", lookout.lines),
             ("The controller", lines),
-            ("The program, with its calls and loops written out", flat.equations(&clock)),
+            ("The program, with its calls and loops written out", flat.equations(&as_asked)),
         ];
-        (!logic.has_overflowed()).then(|| Ok(flat.file(banner, &sections)))
+        let blind =
+            "\n  Some values are not followed exactly, so it may refuse a request that is safe.";
+        let banner = format!("{banner}{}", if hidden.is_empty() { "" } else { blind });
+        (!logic.has_overflowed()).then(|| Ok(flat.file(&banner, &sections)))
     }
 
     fn no_controller(&self, encoder: &Encoder, requests: &[Request], is_exact: bool) -> Diagnostic {
@@ -229,90 +230,6 @@ impl Verifier<'_> {
             error.help("make more inputs controllable, or `assert` what the environment never does")
         } else {
             self.doubt(error, &encoder.abstracted)
-        }
-    }
-
-    /// How the controller reads an input or a memory at the instants of a request.
-    fn sight(
-        &self,
-        flat: &Flattener,
-        encoder: &Encoder,
-        cell: Cell,
-        unknown: &Unknown,
-        (signal, request): (SignalId, &str),
-    ) -> Sight {
-        let (kernel, solved, program) = (self.model.kernel, self.model.solved, &self.model.program);
-        let var = &program.vars[cell.0];
-        let kind = match var.ty {
-            Scalar::Boolean => Kind::Boolean,
-            Scalar::Real => Kind::Real(encoder.regions.0.clone()),
-            ty if ty.is_integer() => Kind::Integer,
-            ty => Kind::Named(
-                (0..=unknown.range.1).map(|value| flat.literal(ty, value as u64)).collect(),
-            ),
-        };
-        let is_granted_event = |id: SignalId| {
-            flat.names[id].as_deref() != kernel.signals[id].name.as_deref()
-                && kernel.signals[id].ty == Scalar::Event
-        };
-        let is_synchronous = |id: SignalId| {
-            solved.clock_of[id] == solved.clock_of[signal]
-                && !is_granted_event(id)
-                && !is_granted_event(signal)
-        };
-        let least =
-            flat.literal(var.ty, if var.ty == Scalar::Real { 0 } else { unknown.range.0 as u64 });
-        let port = program.inputs.iter().find(|port| {
-            port.present == cell.0 || port.leaves.iter().any(|leaf| leaf.var == cell.0)
-        });
-        let (id, name, value) =
-            match (port, var.delay.map(|delay| (delay, &kernel.signals[delay].def))) {
-                (Some(port), _) if port.present == cell.0 => {
-                    let name = flat.clock(port.clock);
-                    (
-                        None,
-                        format!("{name}_present"),
-                        format!("^{name} default (false when ^{request})"),
-                    )
-                }
-                (Some(port), _) => {
-                    let own = port
-                        .signals
-                        .iter()
-                        .find(|(_, leaf, offset)| (port.leaves[*leaf].var, *offset) == cell)
-                        .map_or(port.clock, |own| own.0);
-                    (
-                        Some((own, flat.clock(own))),
-                        format!("{}_now", flat.clock(own)),
-                        format!("{} default ({least} when ^{request})", flat.clock(own)),
-                    )
-                }
-                (_, Some((delay, Def::Delay { source, .. }))) => {
-                    let element: String = element_path(&var.dims, cell.1);
-                    let (source, init) = (
-                        flat.clock(*source) + &element,
-                        flat.literal(var.ty, var.init.get(cell.1 as usize).copied().unwrap_or(0)),
-                    );
-                    let own = flat.name_of_delay(delay) + &element;
-                    (
-                        Some((delay, own)),
-                        format!("{source}_latest"),
-                        format!("({source} cell ^{request} init {init}) $ init {init}"),
-                    )
-                }
-                _ => (None, "unknown".to_owned(), least),
-            };
-        let observed = |text| Observed { text, unknown: unknown.clone(), kind };
-        match id.filter(|own| is_synchronous(own.0)) {
-            Some((_, own)) => (observed(own), None),
-            None => (
-                observed(String::new()),
-                Some((
-                    name,
-                    var.ty.name(&kernel.enums).to_owned(),
-                    format!("({value}) when ^{request}"),
-                )),
-            ),
         }
     }
 
@@ -347,15 +264,10 @@ impl Verifier<'_> {
     }
 }
 
-/// The indices of an element, from its place in a flat array.
-fn element_path(dims: &[u32], place: u32) -> String {
-    let index = |k: usize| format!("[{}]", place / dims[k + 1..].iter().product::<u32>() % dims[k]);
-    (0..dims.len()).map(index).collect()
-}
-
 /// The equations that grant one request. `sets` say where it may be true, and where it must be.
 fn grant(
     flat: &mut Flattener,
+    lookout: &mut Lookout,
     encoder: &Encoder,
     sights: Vec<Sight>,
     (signal, request, is_event): (SignalId, &str, bool),
@@ -375,10 +287,10 @@ fn grant(
     needed.sort_unstable();
     needed.dedup();
     let mut lines = vec![];
-    for (k, (name, ty, value)) in needed.into_iter().filter_map(|k| Some((k, carried[k].clone()?)))
-    {
-        observed[k].text = flat.local(&name, ty);
-        lines.push(format!("{} := {value}", observed[k].text));
+    for (k, carried) in needed.into_iter().filter_map(|k| Some((k, carried[k].clone()?))) {
+        let [name, value] = lookout.carry(flat, carried, request);
+        lines.push(format!("{name} := {value}"));
+        observed[k].text = name;
     }
     let ([may, must], definitions, _) =
         write(&observed, &mut || flat.local(&format!("{request}_case"), "boolean".to_owned()));

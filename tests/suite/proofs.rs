@@ -253,3 +253,30 @@ fn arrays_of_requests_are_granted_in_order() {
         [Some(0), Some(1), Some(2), None, Some(0), Some(2)]
     );
 }
+
+#[test]
+fn clocks_and_state_variables_follow_the_grants() {
+    let counter = "process P = ( ? event a, b; ! integer[0..9] n; boolean ok; )
+        (| n := (n $ init 0) + 1 | n ^= a | ok := n <= 2 |);";
+    let stock = "process P = ( ? event a, b; ! integer n; boolean ok; )
+        (| s ::= s? + 1 when (a ^- b) | s ::= 0 when b | n := s | n ^= a ^+ b | ok := n <= 2
+         |) where statevar integer[0..5] s init 0; end;";
+    for (source, wanted) in [(counter, ["1", "2", "", "", ""]), (stock, ["1", "2", "", "0", "1"])] {
+        let folder = controlled(source, "--controllable a", "--always ok");
+        folder.write("in.csv", "a,b\nt,\nt,\nt,\n,t\nt,\n");
+        let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+        assert_eq!(trace.column("n"), wanted);
+    }
+}
+
+#[test]
+fn a_request_sees_memories_whose_clocks_its_grant_decides() {
+    let source = "process P = ( ? event a, b; ! boolean x, y; event clash; )
+        (| x := not (x $ init false) | x ^= a | y := not (y $ init false) | y ^= b
+         | clash := (when (x cell b init false)) ^* (when (y cell a init false)) |);";
+    let folder = controlled(source, "--controllable a,b", "--never clash");
+    folder.write("in.csv", "a,b\nt,\n,t\nt,t\nt,\n");
+    let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+    assert_eq!(trace.column("x"), ["true", "", "false", ""]);
+    assert_eq!(trace.column("y"), ["", "", "true", ""]);
+}
