@@ -258,10 +258,11 @@ impl Diagrams {
     }
 
     /// Values of some variables that make `f` true, from the bottom up.
-    pub fn witness(&mut self, mut f: Bdd) -> Vec<(Var, bool)> {
+    pub fn witness(&mut self, mut f: Bdd, prefers_true: impl Fn(Var) -> bool) -> Vec<(Var, bool)> {
         let mut literals = vec![];
         while let Some(Split { var, high, low }) = self.split(f) {
-            let value = low == Bdd::FALSE || (high != Bdd::FALSE && low != Bdd::TRUE);
+            let value =
+                low == Bdd::FALSE || (prefers_true(var) && high != Bdd::FALSE && low != Bdd::TRUE);
             literals.push((var, value));
             f = if value { high } else { low };
         }

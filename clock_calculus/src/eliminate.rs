@@ -5,8 +5,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::classes::ClassId;
 use crate::diagram::{Bdd, Var};
 use crate::ranking::{Graph, components};
+use crate::residual::{Cause, Residual};
 use crate::system::{Meaning, System};
 
 /// All that is asked of one variable, in terms of those eliminated after it.
@@ -152,6 +154,14 @@ impl Causality {
             component.iter().for_each(|&node| depth[node as usize] = k as u32);
         }
         Causality { graph, depth }
+    }
+
+    /// The class whose clock a constraint would define from values that exist only on that clock.
+    pub fn self_defined(&self, system: &mut System, residual: Residual) -> Option<ClassId> {
+        let Cause::Definition(id, _) = residual.cause else { return None };
+        let support = system.diagrams.support(residual.holds);
+        let is_open = system.taken[id].is_none() && system.classes.all[id].input.is_none();
+        (is_open && self.any_depends(system, &support, system.presence[id])).then_some(id)
     }
 
     /// Whether the value behind any of `vars` is known only once `presence` is.

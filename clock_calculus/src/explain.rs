@@ -196,6 +196,28 @@ impl<'a> Explainer<'a> {
         Diagnostic { message, ..diagnostic }.note(note).help(self.cure(system, residual.cause))
     }
 
+    pub fn defines_itself(
+        &self,
+        system: &mut System,
+        id: ClassId,
+        residual: Residual,
+    ) -> Diagnostic {
+        let spokesman = system.classes.all[id].spokesman;
+        let name = self.name(spokesman);
+        let message =
+            format!("the clock of `{name}` depends on values that exist only on that clock");
+        let cause = match residual.cause {
+            Cause::Definition(id, k) => system.classes.all[id].definitions[k].1,
+            Cause::Rule(_) => spokesman,
+        };
+        let error =
+            Diagnostic::new(Code::NotSynchronous, message).signals(self.kernel.names_in(spokesman));
+        let broken = system.diagrams.not(residual.holds);
+        self.at_signal(error, cause, &format!("this decides when `{name}` is present"))
+            .note(format!("this fails at {}", self.instant(system, broken)))
+            .help("a delay is present only with its operand: test a memory that is kept on a faster clock, as in `(x cell tick init v) $ 1`")
+    }
+
     fn cure(&self, system: &mut System, cause: Cause) -> String {
         let Cause::Definition(id, k) = cause else {
             return "sample one side so that this holds, or `assert` what the environment guarantees".to_owned();

@@ -98,8 +98,13 @@ fn meet(
         let mut guilty = culprits.iter().filter(|&&k| !follows(system, &facts, all[k], usize::MAX));
         let guilty: Vec<Residual> =
             guilty.by_ref().take(MOST_ERRORS.max(most + 1)).map(|&k| limits[k]).collect();
-        let explain =
-            |&limit: &Residual| (limit, Some(explainer.restricts_values(system, &facts, limit)));
+        let explain = |&limit: &Residual| {
+            let error = match causality.self_defined(system, limit) {
+                Some(class) => explainer.defines_itself(system, class, limit),
+                None => explainer.restricts_values(system, &facts, limit),
+            };
+            (limit, Some(error))
+        };
         claims.extend(guilty.iter().map(explain));
         if claims.len() > most || system.diagrams.overflowed() {
             found.extend(claims.drain(..).filter_map(|claim| claim.1));

@@ -10,6 +10,8 @@ use crate::system::{Meaning, System};
 /// `a`, `b` and `c`, with the last few left out if there are many.
 fn conjunction(mut parts: Vec<String>) -> Option<String> {
     const MOST: usize = 8;
+    let mut said = rustc_hash::FxHashSet::default();
+    parts.retain(|part| said.insert(part.clone()));
     if parts.len() > MOST {
         parts.splice(..parts.len() - MOST, ["...".to_owned()]);
     }
@@ -20,7 +22,9 @@ fn conjunction(mut parts: Vec<String>) -> Option<String> {
 impl Explainer<'_> {
     /// "an instant where ...", for one solution of `f`.
     pub fn instant(&self, system: &mut System, f: Bdd) -> String {
-        let literals = system.diagrams.witness(f);
+        // The last region of a real is NaN, which is the example of last resort.
+        let is_plain = |var| !matches!(system.meanings[var], Meaning::Bit(_));
+        let literals = system.diagrams.witness(f, is_plain);
         let cube = literals.iter().map(|&(var, value)| {
             let var = system.diagrams.var(var);
             system.diagrams.signed(var, value)

@@ -61,6 +61,12 @@ pub fn is_maths(model: &External) -> bool {
         && names.split_whitespace().any(|name| name == model.name)
 }
 
+/// Whether `<math.h>` has a function of this name, on any of its three real types.
+pub fn is_maths_name(name: &str) -> bool {
+    let mut all = MATHS.iter().flat_map(|names| names.split_whitespace());
+    all.any(|own| name.strip_prefix(own).is_some_and(|rest| matches!(rest, "" | "f" | "l")))
+}
+
 /// Whether the model is `abs` from the C library.
 fn is_abs(model: &External) -> bool {
     let all = || model.inputs.iter().chain(returned(model));

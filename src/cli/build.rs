@@ -47,7 +47,10 @@ fn refusals(checked: &Checked, options: &Build) -> Vec<Diagnostic> {
             .at_signal(Code::Unsupported, message, id, "used here")
             .help("give the change a short duration, as a state with a steep slope")
     });
-    sweeps.chain(if options.fmu { fmu::refusals(kernel, &solved.inputs) } else { vec![] }).collect()
+    match options.fmu {
+        true => sweeps.chain(fmu::refusals(kernel, &solved.inputs)).collect(),
+        false => sweeps.chain(c::refusals(kernel)).collect(),
+    }
 }
 
 fn as_bytes(files: Vec<(String, String)>) -> Files {

@@ -129,6 +129,9 @@ impl<'a> Expander<'a> {
         let module = LIBRARY.iter().find(|(_, source)| space == Space::Model && exports(source));
         let help = match (module, near) {
             (Some((module, _)), _) => format!("it is in the built-in library: add `use {module};`"),
+            _ if space == Space::Value && self.flat.enums.having.contains_key(text) => {
+                format!("a value of an enumeration is written `#{text}`")
+            }
             (None, Some(near)) => format!("did you mean `{near}`?"),
             _ if space == Space::Value => format!("declare it, as in `where integer {text}; end`"),
             _ => format!("declare the {what}, or `use` the module that has it"),

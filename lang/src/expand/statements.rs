@@ -89,7 +89,15 @@ impl<'a> Expander<'a> {
             _ => self.values(value),
         };
         if values.len() != targets.len() {
-            if !values.iter().any(|&id| matches!(self.flat.nodes[id].kind, Kind::Error)) {
+            let is_tuple = |id: &NodeId| matches!(self.flat.nodes[*id].kind, Kind::Tuple);
+            if values.iter().any(|&id| self.flat.nodes[id].args.iter().any(is_tuple)) {
+                let cure = "write one equation for each signal";
+                self.report(
+                    crate::syntax::unsupported("operators on tuples", cure, value.span),
+                    value.span,
+                    "",
+                );
+            } else if !values.iter().any(|&id| matches!(self.flat.nodes[id].kind, Kind::Error)) {
                 let message = format!("the left side has {} signals", targets.len())
                     .replace(" 1 signals", " 1 signal");
                 self.fail(

@@ -1,8 +1,10 @@
 //! Checks that each signal that is needed has one definition, and that inputs have none.
 
 use bitvec::bitvec;
+use rustc_hash::FxHashMap;
 
 use crate::flat::{Equation, Flat, How, Kind, NodeId, Role, Rule, Step, VarId};
+use crate::kernel::{Binary, Comparison};
 use crate::syntax::ast::{Definition, Temporal};
 use crate::{Code, Diagnostic, Id, IdVec, Type};
 
@@ -100,6 +102,7 @@ fn undefined(flat: &Flat, by_var: &IdVec<VarId, Vec<usize>>, diagnostics: &mut V
             _ => {}
         }
     }
+    let tests = equality_tests(flat);
     for (var, reader) in needed {
         let info = &flat.vars[var];
         let event =
@@ -107,8 +110,14 @@ fn undefined(flat: &Flat, by_var: &IdVec<VarId, Vec<usize>>, diagnostics: &mut V
         if info.role == Role::Plain && by_var[var].is_empty() && !event {
             let name = flat.var_name(var);
             let never = Diagnostic::new(Code::NeverDefined, format!("`{name}` is never defined"))
-                .help(format!("add an equation, `{name} := ...`, or make it an input"))
-                .signals([name]);
+                .signals([&name]);
+            if let Some(&test) = tests.get(&var) {
+                let never = never.help(format!("a definition is written `{name} := ...`"));
+                diagnostics.push(flat.blame(never, flat.nodes[test].origin, "`=` only compares"));
+                continue;
+            }
+            let never =
+                never.help(format!("add an equation, `{name} := ...`, or make it an input"));
             let never = flat.blame(never, info.origin, "declared here");
             diagnostics.push(match reader {
                 Some(reader) => {
@@ -118,4 +127,18 @@ fn undefined(flat: &Flat, by_var: &IdVec<VarId, Vec<usize>>, diagnostics: &mut V
             });
         }
     }
+}
+
+/// The statements `x = ...`, by their x.
+fn equality_tests(flat: &Flat) -> FxHashMap<VarId, NodeId> {
+    let relations = flat.constraints.iter().filter(|each| matches!(each.rule, Rule::Relation));
+    let test = |&id: &NodeId| match (&flat.nodes[id].kind, &flat.nodes[id].args[..]) {
+        (Kind::Binary(Binary::Compare(Comparison::Equal)), [left, _])
+            if let Kind::Var(var) = flat.nodes[*left].kind =>
+        {
+            Some((var, id))
+        }
+        _ => None,
+    };
+    relations.flat_map(|each| &each.args).filter_map(test).collect()
 }

@@ -135,7 +135,11 @@ impl Inference<'_> {
 
     fn unary(&self, op: Unary, operand: Option<&Type>) -> Typing {
         let Some(operand) = operand else { return Ok(None) };
-        let wanted = if op == Unary::Not { "a boolean" } else { "a number" };
+        let wanted = match op {
+            Unary::Not => "a boolean",
+            Unary::Cast(to) if to.is_boolean() => "a boolean (for a number, write `x /= 0`)",
+            _ => "a number",
+        };
         let taken = operand.element().scalar().and_then(|ty| operand_of_unary(op, ty));
         let result = op.result(taken.ok_or(Mismatch::Operand(0, wanted))?);
         Ok(Some(operand.map(&|_| Type::Scalar(result))))

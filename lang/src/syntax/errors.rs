@@ -5,6 +5,7 @@ use chumsky::label::LabelError;
 use chumsky::util::MaybeRef;
 
 use super::lexer::Token;
+use super::missing;
 use super::tokens::{RESERVED, Tokens};
 use crate::{Code, Diagnostic, Span, closest};
 
@@ -54,45 +55,12 @@ impl<'a> LabelError<'a, Tokens<'a>, DefaultExpected<'a, Token<'a>>> for SyntaxEr
     }
 }
 
-/// Tokens that start a construct of SIGNAL V4 which epsig lacks.
-const UNSUPPORTED: [(&str, &str, &str); 14] = [
-    ("|+|", "array concatenation, `|+|`", "build the array with `[{i to n}: ...]`"),
-    ("|*|", "array repetition, `|*|`", "build the array with `[{i to n}: ...]`"),
-    (":=:", "the equality constraint, `:=:`", "write `a ^= b` and the relation `a = b`"),
-    ("<<", "the index array, `<<n>>`", "write `[{i to n - 1}: i]`"),
-    ("\\\\", "array recovery, `\\\\`", "test the index with `if`"),
-    ("@", "complex numbers, `@`", "use a `struct` of two reals"),
-    ("..", "an index range as a value, `a .. b`", "build the array with `[{i to n}: ...]`"),
-    ("complex", "the type `complex`", "use a `struct` of two reals"),
-    ("dcomplex", "the type `dcomplex`", "use a `struct` of two reals"),
-    ("bundle", "the type `bundle`", "declare each field as a signal of its own"),
-    ("automaton", "`automaton`", "keep the state in an `enum` signal, and use `case`"),
-    ("ref", "`ref` declarations", "a nested process already sees the signals around it"),
-    ("tr", "matrix transposition, `tr`", "write `[{i to n}, {j to m}: A[j, i]]`"),
-    ("on", "the `on` process", "sample the inputs with `when`, or use `case`"),
-];
-
-pub fn unsupported(what: &str, cure: &str, span: Span) -> Diagnostic {
-    Diagnostic::new(Code::Unsupported, format!("epsig does not support {what}"))
-        .label(span, "used here")
-        .help(cure)
-}
-
 pub fn explain(error: SyntaxError, tokens: &[(Token, Span)]) -> Diagnostic {
     let at = tokens.partition_point(|(_, span)| span.start < error.span.start);
     let found = tokens.get(at).map(|(token, _)| *token);
     let before = |back: usize| at.checked_sub(back).map(|i| tokens[i]);
-    let named = |token: Token, word: &str| token == Token::Symbol(word) || token.is(word);
-    for (word, what, cure) in UNSUPPORTED {
-        // An unknown keyword parses as a name, so the error shows one token later.
-        let suspects = [tokens.get(at).copied(), before(1).filter(|(token, _)| token.is(word))];
-        let suspect = suspects.into_iter().flatten().find(|(token, _)| named(*token, word));
-        if let Some((_, span)) = suspect {
-            return unsupported(what, cure, span);
-        }
-    }
-    if found == Some(Token::Symbol(".")) && before(1).is_some_and(|(t, _)| named(t, "*")) {
-        return unsupported("the matrix product, `*.`", "sum in an `array` loop", error.span);
+    if let Some(missing) = missing::at_error(tokens, at) {
+        return missing;
     }
     let wanted: Vec<String> = (error.expected.iter())
         .filter_map(|expected| match expected {
@@ -115,10 +83,19 @@ pub fn explain(error: SyntaxError, tokens: &[(Token, Span)]) -> Diagnostic {
     let label = if found.is_some() { "not expected here" } else { "the file ends after this" };
     let diagnostic = Diagnostic::new(Code::Syntax, format!("expected {wanted}, found {seen}"))
         .label(span, label);
-    match cure(found, tokens.get(at + 1).map(|(token, _)| *token), &wanted) {
+    let nearby = tokens[at.saturating_sub(2)..tokens.len().min(at + 1)].iter();
+    let miscased = nearby.rev().find_map(|(token, _)| miscased(*token));
+    match miscased.or_else(|| cure(found, tokens.get(at + 1).map(|(token, _)| *token), &wanted)) {
         Some(cure) => diagnostic.help(cure),
         None => diagnostic,
     }
+}
+
+fn miscased(token: Token) -> Option<String> {
+    let Token::Word(word) = token else { return None };
+    let keyword = RESERVED.into_iter().find(|keyword| keyword.eq_ignore_ascii_case(word))?;
+    (!token.is(keyword))
+        .then(|| format!("a keyword is all in lower case or all in capitals: write `{keyword}`"))
 }
 
 fn cure(found: Option<Token>, next: Option<Token>, wanted: &str) -> Option<String> {
@@ -134,6 +111,7 @@ fn cure(found: Option<Token>, next: Option<Token>, wanted: &str) -> Option<Strin
         token if wanted.contains("a name") && RESERVED.iter().any(|word| token.is(word)) => {
             format!("`{token}` is a keyword, and cannot be a name")
         }
+        Token::Word("mod" | "MOD" | "rem") => "the remainder is `modulo`".to_owned(),
         Token::Word(word) => {
             let keywords =
                 RESERVED.into_iter().chain(["init", "reset", "modulo", "cell", "window"]);

@@ -121,7 +121,7 @@ pub fn expression<'a>() -> Grammar<'a, Expr> {
                 Some(false) => Expr::new(Kind::Clock(b), e.span()),
                 None => b,
             });
-        let indices = between("[", commas(expr.clone()), "]").or(signed.clone().map(|i| vec![i]));
+        let indices = between("[", commas(expr.clone()), "]").or(expr.clone().map(|i| vec![i]));
         let branches = (operator("if").ignore_then(expr.clone()))
             .then(expr.clone().delimited_by(keyword("then"), keyword("else")));
 

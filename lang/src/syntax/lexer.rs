@@ -56,11 +56,15 @@ pub fn lex<'a>(
             // A run of strange characters is one mistake.
             Lexeme::Bad(_, None) if std::mem::replace(&mut bad_end, at.end) == at.start => {}
             Lexeme::Bad(problem, stand_in) => {
+                let mut error = Diagnostic::new(Code::BadToken, problem);
                 if sources.text(span).starts_with('%') {
                     span.end = span.start + 1;
+                    error = error.help(
+                        "a comment runs from one `%` to the next, so an earlier one may lack its end; the remainder is `modulo`",
+                    );
                 }
                 let here = format!("`{}`", sources.text(span).escape_debug());
-                diagnostics.push(Diagnostic::new(Code::BadToken, problem).label(span, here));
+                diagnostics.push(error.label(span, here));
                 tokens.extend(stand_in.map(|token| (token, span)));
             }
         }

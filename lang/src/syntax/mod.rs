@@ -5,6 +5,7 @@ mod declaration;
 mod errors;
 mod expression;
 mod lexer;
+mod missing;
 mod precedence;
 mod process;
 mod tokens;
@@ -14,8 +15,8 @@ use chumsky::prelude::*;
 
 use crate::{Code, Diagnostic, FileId, Sources, Span, limits};
 pub(crate) use declaration::scalar_named;
-pub(crate) use errors::unsupported;
 pub(crate) use lexer::is_keyword;
+pub(crate) use missing::unsupported;
 use tokens::{Extra, Tokens};
 
 /// The declarations of a file, and its comments.
@@ -49,6 +50,10 @@ fn run<'a, T>(
     let end = tokens.last().map_or(0, |(_, span)| span.end);
     let input = tokens.split_token_span(Span { file, start: end, end });
     let (tree, found) = parser.parse(input).into_output_errors();
-    diagnostics.extend(found.into_iter().map(|error| errors::explain(error, tokens)));
+    let missing = missing::anywhere(tokens);
+    let is_understood = missing.is_empty();
+    let errors = found.into_iter().map(|error| errors::explain(error, tokens));
+    diagnostics.extend(missing);
+    diagnostics.extend(errors.filter(|error| is_understood || error.code == Code::Unsupported));
     tree
 }

@@ -11,9 +11,10 @@ mod timed;
 use std::collections::BTreeSet;
 
 use epsig_clock_calculus::Solved;
-use epsig_lang::Sources;
-use epsig_lang::kernel::Kernel;
+use epsig_lang::kernel::{External, Kernel};
+use epsig_lang::{Code, Diagnostic, Sources};
 
+use super::externals::{is_maths, is_maths_name};
 use crate::step::timed::Hosted;
 use crate::step::{Program, RoutineId};
 
@@ -72,4 +73,17 @@ fn string_literal(text: &str) -> String {
         _ => format!("\\{byte:03o}"),
     };
     format!("\"{}\"", text.bytes().map(escape).collect::<String>())
+}
+
+/// The errors for external models that C cannot declare under their names.
+pub fn refusals(kernel: &Kernel) -> impl Iterator<Item = Diagnostic> {
+    let is_taken = |model: &&External| {
+        names::is_reserved(&model.name) || (is_maths_name(&model.name) && !is_maths(model))
+    };
+    kernel.externals.values().filter(is_taken).map(|model| {
+        let message = format!("generated C cannot declare an external model `{}`", model.name);
+        Diagnostic::new(Code::Unsupported, message)
+            .label(model.span, "C already gives this name another meaning")
+            .help("rename it or, to call the function of `<math.h>`, declare it on reals as C does")
+    })
 }

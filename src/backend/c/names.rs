@@ -41,7 +41,7 @@ const RESERVED_PREFIXES: [&str; 12] = [
 /// Arrays of more bytes than this, in all, are not put on the stack.
 const LARGEST_STACK: u32 = 1 << 16;
 
-fn is_reserved(name: &str) -> bool {
+pub fn is_reserved(name: &str) -> bool {
     static WORDS: LazyLock<FxHashSet<&str>> =
         LazyLock::new(|| RESERVED.split_whitespace().collect());
     let is_limit = ["INT", "UINT"].iter().any(|ty| name.starts_with(ty))
