@@ -8,7 +8,7 @@ pub const EPSIG: &str = env!("CARGO_BIN_EXE_epsig");
 
 /// The warnings that generated C must be free of.
 pub const STRICT: &str = "-std=c99 -Wall -Wextra -Wconversion -Wshadow -pedantic -Werror";
-const SANITISED: &str = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all";
+const SANITISED: &str = "-fsanitize=address,undefined -fno-sanitize-recover=all";
 
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)

@@ -1,6 +1,7 @@
 //! Machine code through Cranelift. An entry runs a whole block of instants by itself.
 
 mod expressions;
+mod rows;
 mod statements;
 
 use std::sync::{Mutex, OnceLock};
@@ -112,7 +113,7 @@ impl Code {
             define(&mut module, ids[&routine], |module, builder| {
                 let unit =
                     statements::Unit { program, externals, ids: &ids, sites: &mut sites, module };
-                statements::translate(
+                rows::translate(
                     unit,
                     builder,
                     &program.routines[routine].body,

@@ -1,20 +1,18 @@
-//! Translates one routine. Its scalars live in registers, and in a block so do those of the state.
+//! Translates statements.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value, types};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value, types};
 use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use epsig_lang::{Scalar, deep};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::expressions::machine_type;
 use crate::backend::Externals;
 use crate::backend::externals::Site;
-use crate::step::{Area, Expr, Place, Program, RoutineId, Stmt, Storage, VarId, walk};
+use crate::step::{Area, Expr, Place, Program, RoutineId, Stmt, VarId, walk};
 
-/// More scalars of the state than this would only be spilled.
-const MOST_IN_REGISTERS: usize = 12;
 /// A switch with more cases than this jumps through a table.
 const LONGEST_CHAIN: usize = 5;
 const LONGEST_UNROLLED_COPY: u32 = 16;
@@ -32,10 +30,10 @@ pub struct Unit<'a> {
 pub struct Translator<'a, 'b> {
     pub unit: Unit<'a>,
     pub builder: &'a mut FunctionBuilder<'b>,
-    areas: [Value; 3],
-    registers: FxHashMap<VarId, Variable>,
+    pub areas: [Value; 3],
+    pub registers: FxHashMap<VarId, Variable>,
     /// Takes the fault.
-    failure: Block,
+    pub failure: Block,
 }
 
 extern "C" fn call_site(site: &Site, memory: *mut u64, len: usize) {
@@ -43,104 +41,8 @@ extern "C" fn call_site(site: &Site, memory: *mut u64, len: usize) {
     site.call(unsafe { std::slice::from_raw_parts_mut(memory, len) });
 }
 
-/// The variables that can do without memory, and those among them that belong to the state.
-fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>, Vec<VarId>) {
-    let (mut scalars, mut pinned, mut calls_out) = (vec![], FxHashSet::default(), false);
-    walk(body, &mut |stmt| {
-        calls_out |= matches!(stmt, Stmt::Run(_));
-        stmt.vars(&mut |var, _| match stmt {
-            Stmt::Call(..) => _ = pinned.insert(var),
-            _ => scalars.extend(program.vars[var].dims.is_empty().then_some(var)),
-        });
-    });
-    scalars.sort_unstable();
-    scalars.dedup();
-    let of = |storage| {
-        scalars
-            .iter()
-            .copied()
-            .filter(|var| program.vars[*var].storage == storage && !pinned.contains(var))
-            .collect()
-    };
-    let mut state: Vec<VarId> = of(Storage::State);
-    if !repeats || calls_out || state.len() > MOST_IN_REGISTERS {
-        state.clear();
-    }
-    (of(Storage::Local), state)
-}
-
-/// With `repeats`, the body runs once for each row.
-pub fn translate<'a>(
-    unit: Unit<'a>,
-    builder: &'a mut FunctionBuilder,
-    body: &[Stmt],
-    repeats: bool,
-) {
-    let program = unit.program;
-    let Some(&[memory, input, output, count]) =
-        builder.current_block().map(|start| builder.block_params(start))
-    else {
-        return;
-    };
-    let [row, failure, exit] = [(); 3].map(|()| builder.create_block());
-    let [input_now, output_now, left] =
-        [(); 3].map(|()| builder.append_block_param(row, types::I64));
-    let fault = builder.append_block_param(failure, types::I32);
-    let result = builder.append_block_param(exit, types::I64);
-    builder.set_cold_block(failure);
-
-    let mut this = Translator {
-        unit,
-        builder,
-        areas: [memory, input_now, output_now],
-        registers: FxHashMap::default(),
-        failure,
-    };
-    let (locals, state) = in_registers(program, body, repeats);
-    for &var in &state {
-        let value = this.load(&program.place(var));
-        this.give_register(var, value);
-    }
-    this.builder.ins().jump(row, &[input, output, count].map(BlockArg::Value));
-    this.builder.switch_to_block(row);
-    for var in locals {
-        // This keeps a local from being carried round the loop, where it is never read anyway.
-        let zero = this.expr(&Expr::Const(program.vars[var].ty, 0));
-        this.give_register(var, zero);
-    }
-    this.block(body);
-    let zero = this.builder.ins().iconst(types::I64, 0);
-    if repeats {
-        let mut next = |now, step| this.builder.ins().iadd_imm_s(now, step);
-        let stride = |area| 8 * program.size(area) as i64;
-        let next = [
-            next(input_now, stride(Area::Input)),
-            next(output_now, stride(Area::Output)),
-            next(left, -1),
-        ];
-        this.builder.ins().brif(next[2], row, &next.map(BlockArg::Value), exit, &[zero.into()]);
-    } else {
-        this.builder.ins().jump(exit, &[zero.into()]);
-    }
-
-    this.builder.switch_to_block(failure);
-    let (left, fault) =
-        (this.builder.ins().ishl_imm_u(left, 32), this.builder.ins().uextend(types::I64, fault));
-    let both = this.builder.ins().bor(left, fault);
-    this.builder.ins().jump(exit, &[both.into()]);
-
-    this.builder.switch_to_block(exit);
-    for var in state {
-        let place = program.place(var);
-        let value = this.load(&place);
-        this.registers.remove(&var);
-        this.store(&place, value);
-    }
-    this.builder.ins().return_(&[result]);
-}
-
 impl Translator<'_, '_> {
-    fn give_register(&mut self, var: VarId, value: Value) {
+    pub fn give_register(&mut self, var: VarId, value: Value) {
         let register = self.builder.declare_var(machine_type(self.unit.program.vars[var].ty));
         self.builder.def_var(register, value);
         self.registers.insert(var, register);
@@ -166,7 +68,7 @@ impl Translator<'_, '_> {
         self.builder.ins().load(machine_type(place.ty), MemFlagsData::trusted(), base, offset)
     }
 
-    fn store(&mut self, place: &Place, value: Value) {
+    pub fn store(&mut self, place: &Place, value: Value) {
         if let Some(&register) = self.registers.get(&place.var) {
             return self.builder.def_var(register, value);
         }
@@ -185,7 +87,7 @@ impl Translator<'_, '_> {
         self.builder.seal_block(block);
     }
 
-    fn block(&mut self, block: &[Stmt]) {
+    pub fn block(&mut self, block: &[Stmt]) {
         block.iter().for_each(|stmt| deep(|| self.statement(stmt)));
     }
 
@@ -253,12 +155,17 @@ impl Translator<'_, '_> {
         self.resume(after);
     }
 
-    fn switch(&mut self, subject: &Expr, cases: &[(u64, Vec<Stmt>)], otherwise: &[Stmt]) {
-        let (value, ty) = (self.expr(subject), subject.ty());
-        let blocks: Vec<Block> = cases.iter().map(|_| self.builder.create_block()).collect();
-        let [other, after] = [(); 2].map(|()| self.builder.create_block());
+    /// Goes to the block of the case that `value` is.
+    pub fn jump_by(
+        &mut self,
+        value: Value,
+        ty: Scalar,
+        cases: &[(u64, Vec<Stmt>)],
+        blocks: &[Block],
+        other: Block,
+    ) {
         if cases.len() <= LONGEST_CHAIN {
-            for (case, &block) in cases.iter().zip(&blocks) {
+            for (case, &block) in cases.iter().zip(blocks) {
                 let (constant, next) =
                     (self.expr(&Expr::Const(ty, case.0)), self.builder.create_block());
                 let is_it = self.builder.ins().icmp(IntCC::Equal, value, constant);
@@ -270,10 +177,17 @@ impl Translator<'_, '_> {
             let (mut table, mask) = (Switch::new(), u64::MAX >> (64 - machine_type(ty).bits()));
             cases
                 .iter()
-                .zip(&blocks)
+                .zip(blocks)
                 .for_each(|(case, &block)| table.set_entry((case.0 & mask).into(), block));
             table.emit(self.builder, value, other);
         }
+    }
+
+    fn switch(&mut self, subject: &Expr, cases: &[(u64, Vec<Stmt>)], otherwise: &[Stmt]) {
+        let (value, ty) = (self.expr(subject), subject.ty());
+        let blocks: Vec<Block> = cases.iter().map(|_| self.builder.create_block()).collect();
+        let [other, after] = [(); 2].map(|()| self.builder.create_block());
+        self.jump_by(value, ty, cases, &blocks, other);
         let bodies = cases.iter().map(|case| &case.1[..]).chain([otherwise]);
         for (block, body) in blocks.into_iter().chain([other]).zip(bodies) {
             self.resume(block);
