@@ -59,8 +59,11 @@ impl<'a> Team<'a> {
             && let Some(units) = Units::new(&alone.program, entry)
         {
             let threads = team.workers.threads();
-            let sharing =
-                if way == "fork" { units.fork(threads, 0.05) } else { units.pipeline(threads) };
+            let sharing = match way.to_str() {
+                Some("fork") => units.fork(threads, 0.05),
+                Some("pipeline") => units.pipeline(threads),
+                _ => units.best(threads),
+            };
             // No plan beats this baseline, so the way back to one thread is tested too.
             team.hire(sharing, 0.0);
             team.crew.iter_mut().for_each(|crew| crew.rows = 7);

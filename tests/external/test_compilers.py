@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from conftest import EPSIG, EXAMPLES, ROOT, STRICT, call
 
-
 # Generated C cannot have `sweep`.
 FILES = sorted(path for path in (ROOT / "tests/cases").glob("*.toml") if path.stem != "sweeps")
 

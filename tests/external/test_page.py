@@ -7,11 +7,12 @@ import pytest
 from conftest import EPSIG, EXAMPLES, call
 from playwright.sync_api import expect, sync_playwright
 
-# The rightmost column of the top of the lane in which the curve's blue is drawn.
+# The leftmost column of the top of the lane in which the curve's blue is drawn. A value is held
+# to the right of its instant.
 HIGH_COLUMN = """canvas => {
     const { data, width } = canvas.getContext("2d").getImageData(0, 24, canvas.width, 10);
-    let found = -1;
-    for (let k = 0; k < data.length; k += 4) if (data[k] < 20 && data[k + 2] > 150) found = Math.max(found, (k / 4) % width);
+    let found = Infinity;
+    for (let k = 0; k < data.length; k += 4) if (data[k] < 20 && data[k + 2] > 150) found = Math.min(found, (k / 4) % width);
     return found;
 }"""
 
@@ -68,8 +69,10 @@ def test_a_spike_among_a_million_rows(show):
     page.mouse.move(100, 150)
     for _ in range(3):
         spike = lane.evaluate(HIGH_COLUMN)
-        assert spike > 0
+        assert 0 < spike < 1200
+        rows = page.locator("#summary").inner_text()
         drag(page, spike - 8, spike + 8)
+        expect(page.locator("#summary")).not_to_have_text(rows)
     page.mouse.move(lane.evaluate(HIGH_COLUMN), 150)
     expect(page.locator("#date")).to_have_text("instant 654321")
     assert table(page) == [["y", "100"]]

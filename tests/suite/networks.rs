@@ -5,7 +5,7 @@ use epsig::network::{
 };
 use epsig::{Compiler, Date, Duration, Settings, Signals, Value};
 
-use crate::support::{Folder, repository};
+use crate::support::{EPSIG, Folder, repository};
 
 type Rule = Box<dyn FnMut(Moment, &Inputs<i64>) -> Result<Option<(Duration, i64)>, Failure> + Send>;
 
@@ -73,18 +73,15 @@ fn a_long_run_is_shared_among_threads_and_gives_the_same_trace() {
         ("Wide --steps 1500", "branches of each instant on 2"),
     ] {
         let program = repository("benches/programs/parallel.sig");
-        let [one, two] = [1, 2].map(|threads| {
-            folder.epsig(&format!(
-                "run {} --process {flags} --stats --threads {threads}",
-                program.display()
-            ))
-        });
-        assert!(one.status == 0 && one.stdout == two.stdout);
-        assert!(
-            one.stderr.contains("schedule: one thread\n") && two.stderr.contains(plan),
-            "{}",
-            two.stderr
-        );
+        let line = format!("{EPSIG} run {} --process {flags} --stats --threads", program.display());
+        // Whether a run lasts long enough to get its plan depends on the machine, so one is given it.
+        let [one, two, planned] =
+            [format!("{line} 1"), format!("{line} 2"), format!("EPSIG_TEST_PLAN=best {line} 2")]
+                .map(|line| folder.call("env", &line));
+        assert!(one.stderr.contains("schedule: one thread\n"), "{}", one.stderr);
+        assert!(planned.stderr.contains(plan), "{}", planned.stderr);
+        let trace = one.success();
+        assert!(two.success() == trace && planned.success() == trace);
     }
 }
 
