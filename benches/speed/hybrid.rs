@@ -95,13 +95,14 @@ pub fn limits() {
 
 /// The runtime has an explicit method of its own. This says what diffsol's would cost instead.
 pub fn explicit() {
-    let problem = OdeBuilder::<NalgebraMat<f64>>::new()
+    let mut problem = OdeBuilder::<NalgebraMat<f64>>::new()
         .rtol(1e-6)
         .atol([1e-9])
         .rhs(|y, _, _, dy| (dy[0], dy[1]) = (y[1], (1.0 - y[0] * y[0]) * y[1] - y[0]))
         .init(|_, _, y| (y[0], y[1]) = (2.0, 0.0), 2)
         .build()
         .unwrap();
+    problem.ode_options.max_number_timesteps = usize::MAX;
     let solve = |_| {
         let (started, mut solver, mut steps) = (Instant::now(), problem.tsit45().unwrap(), 0);
         while solver.state().t < 20_000.0 {

@@ -22,6 +22,8 @@ pub struct Group {
     pub guards: Vec<usize>,
     y: Vec<f64>,
     dy: Vec<f64>,
+    /// The states that were last put on the guards of the limits, before and after.
+    projected: [Vec<f64>; 2],
     /// The words that the slopes read, as they were at the last restart. Empty before the first.
     read: Option<Vec<u64>>,
     /// Whether the last scheduled instant restarted it, so that the next is likely to.
@@ -48,6 +50,7 @@ impl Group {
             guards: vec![],
             dy: y.clone(),
             y,
+            projected: Default::default(),
             read: None,
             expects_restart: false,
             widest_interval: options.until / intervals,
@@ -62,11 +65,23 @@ impl Group {
         self.stepper.at(time, &mut self.y, if slopes { &mut self.dy } else { &mut [] });
         self.field.load(plant, time, &self.y);
         if !self.field.limits.is_empty() {
-            limits::project(&self.field, plant);
+            self.project(plant);
         }
         if slopes {
             self.field.scatter(plant, plant.layout.slopes, &self.dy);
         }
+    }
+
+    /// A body at rest is in one place at every sample, and is projected once.
+    fn project(&mut self, plant: &mut Plant) {
+        let [from, to] = &mut self.projected;
+        if *from == self.y && !self.field.reads_time {
+            return self.field.scatter(plant, plant.layout.values, to);
+        }
+        limits::project(&self.field, plant);
+        from.clone_from(&self.y);
+        to.resize(from.len(), 0.0);
+        self.field.gather(plant, plant.layout.values, to);
     }
 
     /// Goes on after a cascade. The solver starts again only if the cascade has touched it.
@@ -116,6 +131,7 @@ impl Group {
     }
 
     fn restart(&mut self, plant: &mut Plant, options: &Options, time: f64) {
+        self.projected[0].clear();
         self.field.gather(plant, plant.layout.values, &mut self.y);
         self.stepper.restart(&mut self.field, plant, options, time, &self.y);
     }
@@ -163,9 +179,10 @@ impl Group {
                 .for_each(|(sample, &guard)| *sample = (plant.level(guard), plant.rate(guard)));
             if !margins.is_empty() {
                 let here = limits::margins(field, plant);
+                let moves = field.reads_time || dy.iter().any(|&dy| dy != 0.0);
                 y.iter_mut().zip(&*dy).for_each(|(y, dy)| *y += nudge * dy);
                 field.load(plant, time + nudge, y);
-                let there = limits::margins(field, plant);
+                let there = if moves { limits::margins(field, plant) } else { here.clone() };
                 for (k, sample) in margins.iter_mut().enumerate() {
                     *sample = (here[k], (there[k] - here[k]) / ((time + nudge) - time));
                 }

@@ -228,6 +228,7 @@ impl Writer<'_> {
                         &[a.clone(), Expr::Const(ty, divisor as u64 - 1)],
                     );
                 }
+                None if divisor.is_some() => "wrap",
                 None => "mod",
             },
             (Binary::Add, _) => "add",

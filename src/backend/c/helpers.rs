@@ -9,7 +9,7 @@ const TYPES: [Scalar; 5] =
     [Scalar::Short, Scalar::Integer, Scalar::Long, Scalar::Real, Scalar::Char];
 
 /// `$T` is the type, `$U` an unsigned one at least as wide as `int`, and `$N` the function's name.
-const TEMPLATES: [(&str, &str); 13] = [
+const TEMPLATES: [(&str, &str); 14] = [
     ("add", "$T $N($T a, $T b) { return ($T)(($U)a + ($U)b); }"),
     ("sub", "$T $N($T a, $T b) { return ($T)(($U)a - ($U)b); }"),
     ("mul", "$T $N($T a, $T b) { return ($T)(($U)a * ($U)b); }"),
@@ -41,6 +41,7 @@ const TEMPLATES: [(&str, &str); 13] = [
         "modulo",
         "$T $N($T a, $T b)\n{\n    const $T rest = fmod(a, b);\n    return rest != 0.0 && (rest < 0.0) != (b < 0.0) ? rest + b : rest;\n}",
     ),
+    ("wrap", "$T $N($T a, $T size) { return ($T)(a % size < 0 ? a % size + size : a % size); }"),
     ("low_bits", "$T $N($T a, $T mask) { return ($T)(($U)a & ($U)mask); }"),
 ];
 

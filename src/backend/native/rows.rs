@@ -107,6 +107,12 @@ fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>,
             .collect()
     };
     let mut state: Vec<VarId> = of(Storage::State);
+    if state.len() > MOST_IN_REGISTERS {
+        // What every instant uses comes before what lies under a test.
+        let mut always = FxHashSet::default();
+        body.iter().for_each(|stmt| stmt.vars(&mut |var, _| _ = always.insert(var)));
+        state.retain(|var| always.contains(var));
+    }
     if !repeats || calls_out || state.len() > MOST_IN_REGISTERS {
         state.clear();
     }
