@@ -352,7 +352,7 @@ impl Reader {
                     && self.places.iter().chain(&self.time).any(|&place| place >= self.cells.len))
             {
                 let message = format!(
-                    "the row has {} cells and the header has {}",
+                    "the number of cells is {} in the row and {} in the header",
                     self.cells.len, self.header_len
                 );
                 return Err(self.bad_row(

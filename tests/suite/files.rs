@@ -85,8 +85,8 @@ fn a_doubtful_cell_is_named_and_the_rows_before_it_are_kept() {
         ),
         ("1e999,1,t", "E0602", 1, "column `débit`: cannot read `1e999`: this is too large"),
         ("1.0,1,2", "E0602", 7, "column `on`: cannot read `2`: expected `true` or `false`"),
-        ("1,5,1,t", "E0603", 1, "the row has 4 cells and the header has 3"),
-        ("1.0,1", "E0603", 1, "the row has 2 cells and the header has 3"),
+        ("1,5,1,t", "E0603", 1, "the number of cells is 4 in the row and 3 in the header"),
+        ("1.0,1", "E0603", 1, "the number of cells is 2 in the row and 3 in the header"),
         ("\"1.0,1,t", "E0603", 1, "a quote is opened and not closed"),
     ] {
         folder.write("in.csv", format!("{CLEAN}{row}\n"));
