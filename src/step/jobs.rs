@@ -238,7 +238,11 @@ impl Builder<'_> {
         }
         let guards: Vec<ClockId> = jobs.iter().map(|&job| self.guard(job)).collect();
         let needs = Graph::new(jobs.len(), |k, out| out.extend(&needs[k]));
-        let ordered = order(&self.nesting, &needs, &guards, &early);
+        // Commits read best at the end, but in a large program they would keep every value alive.
+        const MANY_JOBS: usize = 5_000;
+        let can_wait =
+            |k: u32| jobs.len() < MANY_JOBS || !matches!(jobs[k as usize], Job::Commit(_));
+        let ordered = order(&self.nesting, &needs, &guards, &early, can_wait);
         Plan { jobs: ordered.into_iter().map(|k| jobs[k as usize]).collect(), early: signals }
     }
 

@@ -38,15 +38,21 @@ impl Nesting {
 
 #[derive(Default)]
 struct Ready {
-    jobs: BinaryHeap<Reverse<u32>>,
+    jobs: BinaryHeap<Reverse<(bool, u32)>>,
     /// The clocks just inside this one that have jobs ready, each with the first of them.
     inner: BinaryHeap<Reverse<(u32, ClockId)>>,
     listed: bool,
 }
 
 /// The jobs in order: all the `early` ones, which need no other kind, and then the rest.
-/// Where there is a choice, lower numbers go first.
-pub fn order(nesting: &Nesting, needs: &Graph, guards: &[ClockId], early: &[bool]) -> Vec<u32> {
+/// Where there is a choice, those that cannot wait go first, and then lower numbers.
+pub fn order(
+    nesting: &Nesting,
+    needs: &Graph,
+    guards: &[ClockId],
+    early: &[bool],
+    can_wait: impl Fn(u32) -> bool,
+) -> Vec<u32> {
     let (mut waiting, mut later) = Waiting::new(needs, guards.len());
     let mut ready: FxHashMap<ClockId, Ready> = FxHashMap::default();
     let mut ordered = Vec::with_capacity(guards.len());
@@ -59,7 +65,11 @@ pub fn order(nesting: &Nesting, needs: &Graph, guards: &[ClockId], early: &[bool
                     later.push(job);
                     continue;
                 }
-                ready.entry(guards[job as usize]).or_default().jobs.push(Reverse(job));
+                ready
+                    .entry(guards[job as usize])
+                    .or_default()
+                    .jobs
+                    .push(Reverse((can_wait(job), job)));
                 for clock in nesting.path(guards[job as usize]) {
                     if !std::mem::replace(&mut ready.entry(clock).or_default().listed, true) {
                         ready
@@ -71,7 +81,7 @@ pub fn order(nesting: &Nesting, needs: &Graph, guards: &[ClockId], early: &[bool
                 }
             }
             let here = ready.entry(at).or_default();
-            if let Some(Reverse(job)) = here.jobs.pop() {
+            if let Some(Reverse((_, job))) = here.jobs.pop() {
                 ordered.push(job);
                 waiting.finish(job, |job| fresh.push(job));
             } else if let Some(Reverse((_, clock))) = here.inner.pop() {

@@ -7,6 +7,9 @@ use super::{Expr, Program, Routine, RoutineId, Stmt, Storage, VarId, walk};
 
 /// The size, in operations, at which a block is cut.
 const LARGEST: usize = 1_500;
+/// gcc's time for a function grows with the square of its stores, so a huge block is cut finer.
+const HUGE: usize = 8 * LARGEST;
+const FINE: usize = 200;
 
 pub fn outline(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
     let first = program.routines.len();
@@ -36,13 +39,14 @@ fn shrink(program: &mut Program, block: &mut Vec<Stmt>) -> usize {
         own + inner / (stmt.blocks().count() / 8).clamp(1, 16)
     };
     let mut sizes: Vec<usize> = block.iter_mut().map(&mut size).collect();
+    let piece = if sizes.iter().sum::<usize>() > HUGE { FINE } else { LARGEST };
     while sizes.iter().sum::<usize>() > LARGEST {
         let (mut body, mut size) = (vec![], 0);
         let count = block.len();
         for (k, (stmt, own)) in std::mem::take(block).into_iter().zip(sizes).enumerate() {
             body.push(stmt);
             size += own;
-            if size >= LARGEST || k + 1 == count {
+            if size >= piece || k + 1 == count {
                 block.push(Stmt::Run(
                     program.routines.push(Routine { body: std::mem::take(&mut body) }),
                 ));

@@ -283,3 +283,18 @@ fn all_back_ends_follow_the_definitions() {
         assert_eq!(folder.run_as_c("main.sig", "--input in.csv").success(), printed);
     }
 }
+
+#[test]
+fn a_program_that_is_cut_into_many_functions() {
+    // N running sums in a row answer an impulse with 1, N and N(N + 1)/2.
+    let folder = Folder::with(
+        "process P = ( ? integer x; ! integer y; )
+          (| array i to 2999 of y := Sum(y[?]) with y := x end |)
+         where process Sum = ( ? integer a; ! integer b; ) (| b := a + (b $ init 0) |); end;",
+    );
+    folder.write("in.csv", "x\n1\n0\n0\n");
+    let printed = folder.run("main.sig --input in.csv").success();
+    assert_eq!(printed, "instant,y\n1,1\n2,3000\n3,4501500\n");
+    assert_eq!(folder.run_as_c("main.sig", "--input in.csv").success(), printed);
+    assert!(folder.read("c/P.c").contains("P_part_40("));
+}
