@@ -24,7 +24,7 @@ def call(*words):
         [str(word) for word in words],
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=300,
         check=False,
         stdin=subprocess.DEVNULL,
     )

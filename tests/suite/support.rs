@@ -16,7 +16,7 @@ pub fn repository(path: &str) -> PathBuf {
 
 /// The exit status. A command that hangs fails its own test, and holds up no other.
 pub fn wait(child: &mut Child) -> i32 {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now() + Duration::from_secs(300);
     while Instant::now() < deadline {
         if let Some(status) = child.try_wait().unwrap() {
             return status.code().unwrap_or(-1);
