@@ -153,8 +153,8 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
     streams::write(&options.out, text.as_bytes())
 }
 
-/// Searches the written controller for a run that breaks it, as a check that shares no step with
-/// the synthesis.
+/// Searches the written controller for a run that breaks it. The game was won on sets, which says
+/// nothing of the text that stands for them.
 fn confirm(session: &Session, controlled: &Checked, properties: &Properties) -> Outcome {
     let verifier = verifier(session, controlled, properties, &[])?;
     let verdicts = verifier.decide();
