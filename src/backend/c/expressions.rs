@@ -54,14 +54,17 @@ impl Writer<'_> {
     pub(super) fn variable(&self, var: crate::step::VarId) -> String {
         let named = &self.names.vars[&var];
         let owner = match named.home {
-            Home::Local | Home::Constant => "",
+            Home::Local | Home::Constant => return named.name.clone(),
             Home::Work => "work->",
             Home::State => "state->",
             Home::Scratch => "state->scratch.",
             Home::Input => "in->",
             Home::Output => "out->",
         };
-        format!("{owner}{}", named.name)
+        match self.is_in_part {
+            true => format!("{}->{owner}{}", self.names.frame, named.name),
+            false => format!("{owner}{}", named.name),
+        }
     }
 
     /// Whether the variable is one plain array in C. That of a port has the declared shape.

@@ -5,6 +5,7 @@ mod expressions;
 mod header;
 mod helpers;
 mod names;
+mod source;
 mod statements;
 mod timed;
 
@@ -36,6 +37,8 @@ struct Writer<'a> {
     input: Input<'a>,
     names: names::Names,
     helpers: BTreeSet<helpers::Helper>,
+    /// Whether the function being written reaches its variables through the frame.
+    is_in_part: bool,
 }
 
 /// The files, each with its name. `driver` asks for one, and holds the program that it is to run
@@ -55,7 +58,12 @@ pub fn files(input: Input, driver: Option<Option<Input>>) -> Vec<(String, String
 impl<'a> Writer<'a> {
     /// With `beside`, the names are those of the variant for flows of the program with that prefix.
     fn new(input: Input<'a>, beside: Option<&str>) -> Writer<'a> {
-        Writer { input, names: names::Names::new(input, beside), helpers: BTreeSet::new() }
+        Writer {
+            input,
+            names: names::Names::new(input, beside),
+            helpers: BTreeSet::new(),
+            is_in_part: false,
+        }
     }
 }
 

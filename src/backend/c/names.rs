@@ -8,7 +8,7 @@ use epsig_lang::{EnumId, IdVec, Scalar, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Input;
-use crate::step::{Fault, FaultId, PortVars, Segment, Stmt, Storage, VarId, walk};
+use crate::step::{Fault, FaultId, PortVars, RoutineId, Segment, Stmt, Storage, VarId, walk};
 
 /// Keywords of C and C++, and the macros without operands that standard headers define.
 const RESERVED: &str = "alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept \
@@ -117,6 +117,10 @@ pub struct Names {
     pub statuses: IdVec<FaultId, String>,
     /// The status for each demanded input that is not offered.
     pub needs: Vec<(usize, String)>,
+    /// The routines that are parts, their parameter and its type. These give way to all other names.
+    pub parts: IdVec<RoutineId, String>,
+    pub frame: String,
+    pub frame_type: String,
     pub globals: Scope,
 }
 
@@ -175,6 +179,9 @@ impl Names {
             records: vec![],
             statuses: IdVec::default(),
             needs: vec![],
+            parts: IdVec::default(),
+            frame: String::new(),
+            frame_type: String::new(),
             globals,
         };
         program
@@ -202,6 +209,14 @@ impl Names {
             names.vars.extend(port.consumed.map(named));
         }
         names.name_variables(input);
+        let (prefix, globals) = (&names.prefix, &mut names.globals);
+        names.parts = program
+            .routines
+            .ids()
+            .map(|id| globals.take(&format!("{prefix}_part_{}", id.0)))
+            .collect();
+        names.frame_type = globals.take(&format!("{prefix}_frame"));
+        names.frame = globals.take("frame");
         names
     }
 
