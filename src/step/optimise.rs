@@ -13,6 +13,9 @@ use super::{Access, Expr, Program, Stmt, Storage, VarId, walk};
 
 /// Larger expressions keep a variable of their own, so that they stay readable and shallow.
 const LARGEST_INLINED: usize = 24;
+/// A fault whose whole history is larger is checked in its variable. Along a chain of signals,
+/// each check would otherwise repeat all those before it.
+const LARGEST_CHECK: usize = 4 * LARGEST_INLINED;
 
 #[derive(Clone, Copy, Default)]
 struct Uses {
@@ -153,7 +156,7 @@ impl Pass<'_> {
         if let Stmt::If(_, yes, no) = &stmt
             && let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..])
             && matches!(&stmt, Stmt::If(test, ..) if *test == fault.is_fault())
-            && let Some(checks) = self.checks(fault)
+            && let Some(checks) = self.checks(fault, &mut { LARGEST_CHECK })
         {
             self.count(&yes[0], -1);
             walk(&checks, &mut |stmt| self.count(stmt, 1));
@@ -182,20 +185,22 @@ impl Pass<'_> {
     }
 
     /// A fault that is only ever checked here, as a plain test for each way it can arise.
-    fn checks(&self, fault: &Expr) -> Option<Vec<Stmt>> {
+    fn checks(&self, fault: &Expr, room: &mut usize) -> Option<Vec<Stmt>> {
         match fault {
             Expr::Fault(_) if *fault == Expr::SUCCESS => Some(vec![]),
             Expr::Fault(_) => Some(vec![Stmt::Fail(fault.clone())]),
-            Expr::Load(place) => self.checks(
-                &self
-                    .current(place.var)
-                    .filter(|known| known.value.size() <= LARGEST_INLINED)?
-                    .value,
-            ),
-            Expr::Select(parts) => Some(match (self.checks(&parts[1])?, self.checks(&parts[2])?) {
-                (yes, no) if yes.is_empty() => vec![Stmt::If(!parts[0].clone(), no, yes)],
-                (yes, no) => vec![Stmt::If(parts[0].clone(), yes, no)],
-            }),
+            Expr::Load(place) => {
+                let value = &self.current(place.var)?.value;
+                *room =
+                    room.checked_sub(value.size()).filter(|_| value.size() <= LARGEST_INLINED)?;
+                self.checks(value, room)
+            }
+            Expr::Select(parts) => {
+                Some(match (self.checks(&parts[1], room)?, self.checks(&parts[2], room)?) {
+                    (yes, no) if yes.is_empty() => vec![Stmt::If(!parts[0].clone(), no, yes)],
+                    (yes, no) => vec![Stmt::If(parts[0].clone(), yes, no)],
+                })
+            }
             _ => None,
         }
     }

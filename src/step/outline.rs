@@ -10,6 +10,8 @@ const LARGEST: usize = 1_500;
 /// gcc's time for a function grows with the square of its stores, so a huge block is cut finer.
 const HUGE: usize = 8 * LARGEST;
 const FINE: usize = 200;
+/// The size of running a routine.
+const CALL: usize = 4;
 
 pub fn outline(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
     let first = program.routines.len();
@@ -32,13 +34,7 @@ pub fn outline(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
 
 /// Moves parts of a block into routines until it is small, and gives its size.
 fn shrink(program: &mut Program, block: &mut Vec<Stmt>) -> usize {
-    let mut size = |stmt: &mut Stmt| {
-        let own = 1 + stmt.exprs().map(Expr::size).sum::<usize>();
-        let inner: usize = stmt.blocks_mut().map(|inner| deep(|| shrink(program, inner))).sum();
-        // The arms of a wide switch share little, so compilers take them one by one.
-        own + inner / (stmt.blocks().count() / 8).clamp(1, 16)
-    };
-    let mut sizes: Vec<usize> = block.iter_mut().map(&mut size).collect();
+    let mut sizes: Vec<usize> = block.iter_mut().map(|stmt| shrink_inside(program, stmt)).collect();
     let piece = if sizes.iter().sum::<usize>() > HUGE { FINE } else { LARGEST };
     while sizes.iter().sum::<usize>() > LARGEST {
         let (mut body, mut size) = (vec![], 0);
@@ -47,13 +43,27 @@ fn shrink(program: &mut Program, block: &mut Vec<Stmt>) -> usize {
             body.push(stmt);
             size += own;
             if size >= piece || k + 1 == count {
-                block.push(Stmt::Run(
-                    program.routines.push(Routine { body: std::mem::take(&mut body) }),
-                ));
+                block.push(move_out(program, &mut body));
                 size = 0;
             }
         }
-        sizes = vec![4; block.len()];
+        sizes = vec![CALL; block.len()];
     }
     sizes.iter().sum()
+}
+
+fn shrink_inside(program: &mut Program, stmt: &mut Stmt) -> usize {
+    let own = 1 + stmt.exprs().map(Expr::size).sum::<usize>();
+    let mut sizes = Vec::from_iter(stmt.blocks_mut().map(|inner| deep(|| shrink(program, inner))));
+    if sizes.iter().sum::<usize>() > HUGE {
+        for (arm, size) in stmt.blocks_mut().zip(&mut sizes).filter(|(_, size)| **size > CALL) {
+            (*arm, *size) = (vec![move_out(program, arm)], CALL);
+        }
+    }
+    // The arms of a wide switch share little, so compilers take them almost one by one.
+    own + sizes.iter().sum::<usize>() / (sizes.len() / 8).clamp(1, 16)
+}
+
+fn move_out(program: &mut Program, body: &mut Vec<Stmt>) -> Stmt {
+    Stmt::Run(program.routines.push(Routine { body: std::mem::take(body) }))
 }

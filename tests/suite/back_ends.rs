@@ -285,16 +285,49 @@ fn all_back_ends_follow_the_definitions() {
 }
 
 #[test]
-fn a_program_that_is_cut_into_many_functions() {
-    // N running sums in a row answer an impulse with 1, N and N(N + 1)/2.
+fn a_state_machine_that_gets_a_loop_for_each_state() {
     let folder = Folder::with(
-        "process P = ( ? integer x; ! integer y; )
-          (| array i to 2999 of y := Sum(y[?]) with y := x end |)
-         where process Sum = ( ? integer a; ! integer b; ) (| b := a + (b $ init 0) |); end;",
+        "type State = enum (idle, length, payload);
+        process P = ( ? integer byte; ! integer frames, sum; )
+          (| was := state $ init #idle
+           | case was in
+               {#idle}: state ::= if byte < 3 then #length else #idle
+               {#length}: (| left ::= 6 / byte | state ::= #payload |)
+               {#payload}:
+                 (| left ::= left? - 1
+                  | total ::= total? + byte
+                  | good ::= good? + (if left? <= 1 then 1 else 0)
+                  | state ::= if left? <= 1 then #idle else #payload
+                  |)
+             end
+           | frames := good | sum := total
+           | byte ^= state ^= frames ^= sum
+           |) where State state, was; statevar integer left init 0, total init 0, good init 0; end;",
     );
-    folder.write("in.csv", "x\n1\n0\n0\n");
-    let printed = folder.run("main.sig --input in.csv").success();
-    assert_eq!(printed, "instant,y\n1,1\n2,3000\n3,4501500\n");
-    assert_eq!(folder.run_as_c("main.sig", "--input in.csv").success(), printed);
-    assert!(folder.read("c/P.c").contains("P_part_40("));
+    // Enough rows for several blocks, so that the state also passes from one block to the next.
+    let (mut random, mut inputs) = (Rng::with_seed(3), "byte\n".to_owned());
+    let (mut wanted, mut rows) = ("instant,frames,sum\n".to_owned(), 0);
+    let mut row = |byte: i32, frames: i32, sum: i32| {
+        rows += 1;
+        _ = writeln!(inputs, "{byte}");
+        _ = writeln!(wanted, "{rows},{frames},{sum}");
+    };
+    let mut sum = 0;
+    for frames in 0..2_000 {
+        (0..random.usize(..3)).for_each(|_| row(random.i32(3..9), frames, sum));
+        let divisor = random.i32(1..=6);
+        [random.i32(0..3), divisor].into_iter().for_each(|byte| row(byte, frames, sum));
+        for left in (0..6 / divisor).rev() {
+            let byte = random.i32(0..9);
+            sum += byte;
+            row(byte, frames + i32::from(left == 0), sum);
+        }
+    }
+    row(0, 2_000, sum);
+    folder.write("in.csv", inputs + "0\n5\n");
+    let outcome = folder.run("main.sig --input in.csv");
+    assert_eq!((outcome.status, &outcome.stdout), (3, &wanted));
+    assert!(outcome.stderr.contains(&format!("instant {}", rows + 1)), "{}", outcome.stderr);
+    let in_c = folder.run_as_c("main.sig", "--input in.csv");
+    assert_eq!((in_c.status, in_c.stdout), (3, wanted));
 }

@@ -7,6 +7,7 @@ mod cases;
 mod editor;
 mod files;
 mod hybrid;
+mod large;
 mod limits;
 mod networks;
 mod proofs;

@@ -206,18 +206,15 @@ impl Host<'_, '_> {
             vec![Stmt::Assign(eps, self.eps.clone() + long(1))],
         ));
 
-        let inputs = self
-            .builder
-            .program
-            .inputs
-            .iter()
-            .zip(&self.builder.solved.inputs)
-            .filter(|input| *input.1 == Reading::Free);
-        let is_given = inputs.fold(Expr::FALSE, |any, (port, _)| any | self.load(port.present));
         self.after.extend([
-            self.assign(self.is_pending, is_given),
+            self.assign(self.is_pending, Expr::FALSE),
             self.assign(self.next_time, Expr::real(f64::INFINITY)),
         ]);
+        for (port, reading) in self.builder.solved.inputs.iter().enumerate() {
+            if *reading == Reading::Free {
+                self.pends_if(self.load(self.builder.program.inputs[port].present));
+            }
+        }
     }
 
     fn attend(&mut self, id: SignalId) {
