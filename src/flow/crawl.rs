@@ -25,8 +25,13 @@ impl Crawl {
     /// Whether a step that ends at `time` is worth a look.
     #[inline]
     pub fn is_suspect(&self, time: f64, size: f64, options: &Options) -> bool {
-        let patience = f64::from(STEPS) * options.step / TINY;
-        TINY * size < options.step || (self.steps > 0 && time - self.start.0 < patience)
+        TINY * size < options.step || self.is_under_way(time, options)
+    }
+
+    /// Whether the steps counted so far can still be tiny on average.
+    #[inline]
+    fn is_under_way(&self, time: f64, options: &Options) -> bool {
+        self.steps > 0 && TINY * (time - self.start.0) < f64::from(STEPS) * options.step
     }
 
     /// Takes in the end of a suspect step, and says whether it completes a crawl.
@@ -34,8 +39,7 @@ impl Crawl {
         let is_close = |(y, start): (&f64, &f64)| {
             (y - start).abs() <= REACH * (options.atol + options.rtol * start.abs())
         };
-        let is_slow = TINY * (time - self.start.0) < f64::from(STEPS) * options.step;
-        if self.steps == 0 || !is_slow || !y.iter().zip(&self.start.1).all(is_close) {
+        if !self.is_under_way(time, options) || !y.iter().zip(&self.start.1).all(is_close) {
             (self.steps, self.start.0) = (0, time);
             y.clone_into(&mut self.start.1);
         }

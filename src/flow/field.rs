@@ -21,7 +21,7 @@ impl Field {
         let field = Field { islands, ranges, limits, reads_time: false };
         let slopes = || field.states().map(|state| layout.states[state].vertex);
         let reads_time =
-            if field.limits.is_empty() { layout.reads_time(slopes()) } else { layout.has_time() };
+            if field.limits.is_empty() { layout.reads_time(slopes()) } else { layout.has_time };
         Field { reads_time, ..field }
     }
 

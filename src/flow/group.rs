@@ -30,7 +30,8 @@ pub struct Group {
     expects_restart: bool,
     widest_interval: f64,
     crawl: Crawl,
-    is_crawling: bool,
+    /// If the latest step has completed a crawl, the place of the state whose slope jumps.
+    crawling: Option<usize>,
     /// Why finite steps take over where its search has stopped, and the label to blame.
     pub gives_up: Option<(NoticeKind, u32)>,
 }
@@ -55,7 +56,7 @@ impl Group {
             expects_restart: false,
             widest_interval: options.until / intervals,
             crawl: Crawl::default(),
-            is_crawling: false,
+            crawling: None,
             gives_up: None,
         }
     }
@@ -132,6 +133,7 @@ impl Group {
 
     fn restart(&mut self, plant: &mut Plant, options: &Options, time: f64) {
         self.projected[0].clear();
+        self.crawling = None;
         self.field.gather(plant, plant.layout.values, &mut self.y);
         self.stepper.restart(&mut self.field, plant, options, time, &self.y);
     }
@@ -144,7 +146,7 @@ impl Group {
         horizon: f64,
     ) -> Result<(), Stall> {
         if self.scan.at >= self.stepper.end {
-            if std::mem::take(&mut self.is_crawling) {
+            if self.crawling.is_some() {
                 return Err(Stall);
             } else if !self.field.limits.is_empty() {
                 self.correct_drift(plant, options);
@@ -155,7 +157,7 @@ impl Group {
             if self.crawl.is_suspect(end, end - self.scan.at, options)
                 && !options.solver.is_quantised()
             {
-                self.is_crawling = self.crawls(plant, options);
+                self.watch_crawl(plant, options);
             }
             self.scan.forget_samples();
         }
@@ -209,21 +211,24 @@ impl Group {
     }
 
     #[cold]
-    fn crawls(&mut self, plant: &mut Plant, options: &Options) -> bool {
+    fn watch_crawl(&mut self, plant: &mut Plant, options: &Options) {
         let time = self.stepper.end;
         self.stepper.at(time, &mut self.y, &mut []);
-        self.crawl.count(time, &self.y, options)
-            && crawl::jumping(&self.field, plant, time, &self.y, options.step).is_some()
+        if self.crawl.count(time, &self.y, options) {
+            self.crawling = crawl::jumping(&self.field, plant, time, &self.y, options.step);
+        }
     }
 
     /// Why finite steps should take over from a stalled solver, if they can, and the label to blame.
     pub fn way_out(&mut self, plant: &mut Plant, options: &Options) -> Option<(NoticeKind, u32)> {
+        let crawling = self.crawling.take();
         if let Some(limit) = self.field.limits.last() {
             return Some((NoticeKind::NoLimit, plant.layout.guards[limit.guard].label));
         }
         let time = self.stepper.end;
         self.stepper.at(time, &mut self.y, &mut []);
-        let place = crawl::jumping(&self.field, plant, time, &self.y, options.step)?;
+        let place =
+            crawling.or_else(|| crawl::jumping(&self.field, plant, time, &self.y, options.step))?;
         Some((NoticeKind::Crawl, plant.layout.states[self.field.states().nth(place)?].label))
     }
 

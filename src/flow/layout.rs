@@ -61,6 +61,8 @@ pub struct Layout {
     pub influences: Vec<Box<[u32]>>,
     /// The vertices that are values, in order, each with its place among them.
     pub sources: Vec<(u32, usize)>,
+    /// Whether the time is among them.
+    pub has_time: bool,
 }
 
 pub struct State {
@@ -131,13 +133,8 @@ impl Layout {
         found
     }
 
-    /// Whether anything reads the time.
-    pub fn has_time(&self) -> bool {
-        self.sources.iter().any(|source| source.1 == self.time)
-    }
-
     pub fn reads_time(&self, vertices: impl IntoIterator<Item = u32>) -> bool {
-        self.has_time() && self.support(vertices).contains(&self.time)
+        self.has_time && self.support(vertices).contains(&self.time)
     }
 
     /// The states that a guard depends on.

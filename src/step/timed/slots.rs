@@ -178,6 +178,7 @@ pub fn layout(
         influences: islands.influences.iter().map(Box::from).collect(),
         ..Layout::default()
     };
+    layout.has_time = layout.sources.iter().any(|source| source.1 == layout.time);
     let all = islands.all.iter().map(|island| (&island.states[..], &island.guards[..]));
     for (island, (states, guards)) in all.chain([(&[][..], &islands.dates[..])]).enumerate() {
         layout.islands.push(flow::Island {
