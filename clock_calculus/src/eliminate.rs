@@ -156,12 +156,16 @@ impl Causality {
         Causality { graph, depth }
     }
 
-    /// The class whose clock a constraint would define from values that exist only on that clock.
-    pub fn self_defined(&self, system: &mut System, residual: Residual) -> Option<ClassId> {
-        let Cause::Definition(id, _) = residual.cause else { return None };
+    /// The class, and its definition, if a constraint defines a clock from values that exist only on it.
+    pub fn self_defined(
+        &self,
+        system: &mut System,
+        residual: Residual,
+    ) -> Option<(ClassId, usize)> {
+        let Cause::Definition(id, k) = residual.cause else { return None };
         let support = system.diagrams.support(residual.holds);
         let is_open = system.taken[id].is_none() && system.classes.all[id].input.is_none();
-        (is_open && self.any_depends(system, &support, system.presence[id])).then_some(id)
+        (is_open && self.any_depends(system, &support, system.presence[id])).then_some((id, k))
     }
 
     /// Whether the value behind any of `vars` is known only once `presence` is.

@@ -100,7 +100,7 @@ fn meet(
             guilty.by_ref().take(MOST_ERRORS.max(most + 1)).map(|&k| limits[k]).collect();
         let explain = |&limit: &Residual| {
             let error = match causality.self_defined(system, limit) {
-                Some(class) => explainer.defines_itself(system, class, limit),
+                Some(definition) => explainer.defines_itself(system, definition, limit),
                 None => explainer.restricts_values(system, &facts, limit),
             };
             (limit, Some(error))

@@ -32,7 +32,8 @@ pub struct Builder<'a> {
     /// Whether a solver calls it, at states that may lie beyond a guard.
     pub solving: bool,
     pub slots: Slots,
-    pub shifts_windows: bool,
+    /// The verifier wants the ranges of memories, and windows that shift rather than turn.
+    pub for_proofs: bool,
     pub scope: Scope,
 }
 
@@ -80,7 +81,7 @@ impl<'a> Builder<'a> {
             flowing: false,
             solving: false,
             slots: Slots::default(),
-            shifts_windows: false,
+            for_proofs: false,
             scope: Scope::default(),
         }
     }

@@ -58,7 +58,7 @@ impl Builder<'_> {
                 .then(|| self.state(id, "_oldest", Scalar::Integer, &[], Arc::default()));
             let var = &mut self.program.vars[values];
             (var.delay, var.starts_anywhere) = (Some(id), init.is_none());
-            var.range = self.analysis.range_of_delay(id);
+            var.range = self.for_proofs.then(|| self.analysis.range_of_delay(id)).flatten();
             position
                 .inspect(|&var| self.program.vars[var].range = Some((0, i64::from(*depth) - 1)));
             self.memories.insert(id, Memory { values, position, slides: false });
@@ -112,7 +112,7 @@ impl Builder<'_> {
         let is_free = !self.scope.early.contains(&shift)
             && ![id, shift].iter().any(|id| self.scope.fixed.contains(id));
         let is_alone = self.analysis.readers[id] == 1 && !self.scope.copied.contains(&id);
-        let is_long = signals[id].dims[0] > LONGEST_SHIFT && !self.shifts_windows;
+        let is_long = signals[id].dims[0] > LONGEST_SHIFT && !self.for_proofs;
         (is_long && is_free && is_alone).then_some(shift)
     }
 

@@ -146,7 +146,7 @@ pub fn for_proofs(
     shown: &[&Port],
 ) -> (Program, RoutineId, Vec<VarId>) {
     let mut builder = builder::Builder::new(kernel, solved);
-    builder.shifts_windows = true;
+    builder.for_proofs = true;
     builder.declare_ports(shown);
     let goals = builder.obligations(shown.len());
     let (body, flowing) = match kernel.timed {

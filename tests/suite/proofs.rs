@@ -280,3 +280,17 @@ fn a_request_sees_memories_whose_clocks_its_grant_decides() {
     assert_eq!(trace.column("x"), ["true", "", "false", ""]);
     assert_eq!(trace.column("y"), ["", "", "true", ""]);
 }
+
+#[test]
+fn a_controller_says_when_it_is_more_careful_than_it_need_be() {
+    let source = |level: &str| {
+        format!(
+            "process P = ( ? boolean heat; {level} level; ! boolean ok; ) (| ok := not (heat and level * level > 50) |);"
+        )
+    };
+    let doubt = "may refuse a request that is safe";
+    let exact = controlled(&source("integer[0..9]"), "--controllable heat", "--always ok");
+    assert!(!exact.read("safe.sig").contains(doubt));
+    let blind = controlled(&source("short"), "--controllable heat", "--always ok");
+    assert!(blind.read("safe.sig").contains(doubt));
+}

@@ -199,17 +199,14 @@ impl<'a> Explainer<'a> {
     pub fn defines_itself(
         &self,
         system: &mut System,
-        id: ClassId,
+        (id, definition): (ClassId, usize),
         residual: Residual,
     ) -> Diagnostic {
         let spokesman = system.classes.all[id].spokesman;
         let name = self.name(spokesman);
         let message =
             format!("the clock of `{name}` depends on values that exist only on that clock");
-        let cause = match residual.cause {
-            Cause::Definition(id, k) => system.classes.all[id].definitions[k].1,
-            Cause::Rule(_) => spokesman,
-        };
+        let cause = system.classes.all[id].definitions[definition].1;
         let error =
             Diagnostic::new(Code::NotSynchronous, message).signals(self.kernel.names_in(spokesman));
         let broken = system.diagrams.not(residual.holds);

@@ -178,6 +178,11 @@ impl Token<'_> {
     pub fn is(&self, keyword: &str) -> bool {
         matches!(self, Token::Word(word) if is_keyword(word, keyword))
     }
+
+    /// Whether this is the symbol or the keyword.
+    pub fn spells(&self, text: &str) -> bool {
+        *self == Token::Symbol(text) || self.is(text)
+    }
 }
 
 pub fn is_keyword(word: &str, keyword: &str) -> bool {

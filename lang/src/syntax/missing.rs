@@ -31,17 +31,14 @@ pub fn unsupported(what: &str, cure: &str, span: Span) -> Diagnostic {
         .help(cure)
 }
 
-fn is(token: Token, text: &str) -> bool {
-    token == Token::Symbol(text) || token.is(text)
-}
-
 /// The construct that explains a syntax error at this token.
 pub fn at_error(tokens: Tokens, at: usize) -> Option<Diagnostic> {
     let (found, before) = (tokens.get(at), at.checked_sub(1).map(|before| &tokens[before]));
     for (word, what, cure) in STARTS {
         // An unknown keyword parses as a name, so the error shows one token later.
         let suspects = [found, before.filter(|(token, _)| token.is(word))];
-        if let Some((_, span)) = suspects.into_iter().flatten().find(|(token, _)| is(*token, word))
+        if let Some((_, span)) =
+            suspects.into_iter().flatten().find(|(token, _)| token.spells(word))
         {
             return Some(unsupported(what, cure, *span));
         }

@@ -62,8 +62,7 @@ pub fn keyword<'a>(text: &'static str) -> impl Parser<'a, Tokens<'a>, (), Extra<
 
 /// A symbol or keyword that may go on with an expression, and that errors do not suggest.
 pub fn operator<'a>(text: &'static str) -> impl Parser<'a, Tokens<'a>, (), Extra<'a>> + Copy {
-    let fits = move |token: Token| token == Token::Symbol(text) || token.is(text);
-    token(Expected::Nothing, move |token, _| fits(token).then_some(()))
+    token(Expected::Nothing, move |token, _| token.spells(text).then_some(()))
 }
 
 pub fn name<'a>() -> impl Parser<'a, Tokens<'a>, Name, Extra<'a>> + Copy {
