@@ -272,8 +272,12 @@ impl<'a> Expander<'a> {
         })
     }
 
-    /// Forgets a trial round. Its variables stay, with no equation and no reader.
+    /// Forgets a trial round. Its variables stay, since a scope around it may have declared one
+    /// freely, but they have no equation, no reader and no memory.
     fn roll_back(&mut self, mark: Mark) {
+        for var in (mark.vars..self.flat.vars.len()).map(VarId::new) {
+            self.flat.vars[var].role = Role::Plain;
+        }
         self.flat.nodes.truncate(mark.nodes);
         self.flat
             .tables
