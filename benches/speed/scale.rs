@@ -76,14 +76,21 @@ pub fn check() {
 }
 
 pub fn cc() {
-    header("100,000 equations | `build` | `cc -O2` | Ratio to 10,000");
+    header("100,000 equations | `build` | `cc -O2` | Ratio to 10,000 | Peak memory");
     for (title, source) in FAMILIES {
         write_both(source);
-        let [(_, small), (build, large)] = ["small", "large"].map(|name| {
-            let build = once(&format!("epsig build {name}.sig --out {name}"));
-            (build.seconds, once(&format!("cc -std=c99 -O2 -c {name}/P.c")).seconds)
-        });
-        println!("| {title} | {} | {} | {:.1}x |", time(build), time(large), large / small);
+        let [_, build] =
+            ["small", "large"].map(|name| once(&format!("epsig build {name}.sig --out {name}")));
+        // The large one takes minutes, in which the speed of a shared machine drifts.
+        let [before, large, after] =
+            ["small", "large", "small"].map(|name| once(&format!("cc -std=c99 -O2 -c {name}/P.c")));
+        println!(
+            "| {title} | {} | {} | {:.1}x | {:.0} MB |",
+            time(build.seconds),
+            time(large.seconds),
+            2.0 * large.seconds / (before.seconds + after.seconds),
+            large.megabytes
+        );
     }
 }
 

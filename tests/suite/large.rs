@@ -9,7 +9,7 @@ fn everywhere(folder: &Folder, inputs: &str) -> (i32, String) {
     let ran = folder.run("main.sig --input in.csv");
     let in_c = folder.run_as_c("main.sig", "--input in.csv");
     assert_eq!((in_c.status, &in_c.stdout), (ran.status, &ran.stdout));
-    assert!(folder.read("c/P.c").contains("P_PART P_status"), "it is not cut");
+    assert!(folder.read("c/P.c").contains("P_PART(P_part_1)"), "it is not cut");
     (ran.status, ran.stdout)
 }
 

@@ -112,7 +112,8 @@ impl Writer<'_> {
 
     /// gcc reads every member of a structure for each parameter or local that points to it, which
     /// is quadratic. It does not look behind the pointers in the frame, and `noipa` stops it from
-    /// turning them back into parameters.
+    /// turning them back into parameters. The GNU assembler for x86 is quadratic in the jumps of
+    /// one section.
     fn part_declarations(&self) -> String {
         let Names { prefix, frame_type, .. } = &self.names;
         let shared = self.names.living_in(Home::Work).into_iter();
@@ -131,12 +132,14 @@ typedef struct {{
 {pointers}}} {frame_type};
 
 /* Kept apart, the parts compile in time that is linear in their number. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__)
-#define {prefix}_PART __attribute__((noipa)) static
-#elif defined(__GNUC__)
-#define {prefix}_PART __attribute__((noinline)) static
+#if !defined(__GNUC__)
+#define {prefix}_PART(name) static
+#elif defined(__clang__) || __GNUC__ < 8
+#define {prefix}_PART(name) __attribute__((noinline)) static
+#elif defined(__ELF__) && defined(__x86_64__)
+#define {prefix}_PART(name) __attribute__((noipa, section(\".text.\" #name))) static
 #else
-#define {prefix}_PART static
+#define {prefix}_PART(name) __attribute__((noipa)) static
 #endif
 "
         )
@@ -144,7 +147,9 @@ typedef struct {{
 
     fn part(&self, result: &str, name: &str, body: &str) -> String {
         let Names { prefix, frame, frame_type, .. } = &self.names;
-        format!("{prefix}_PART {result} {name}(const {frame_type} *{frame})\n{{\n{body}}}\n")
+        format!(
+            "{prefix}_PART({name})\n{result} {name}(const {frame_type} *{frame})\n{{\n{body}}}\n"
+        )
     }
 
     fn new_frame(&self, pointers: &str) -> String {
