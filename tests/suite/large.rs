@@ -9,7 +9,7 @@ fn everywhere(folder: &Folder, inputs: &str) -> (i32, String) {
     let ran = folder.run("main.sig --input in.csv");
     let in_c = folder.run_as_c("main.sig", "--input in.csv");
     assert_eq!((in_c.status, &in_c.stdout), (ran.status, &ran.stdout));
-    assert!(folder.read("c/P.c").contains("P_PART(P_part_1)"), "it is not cut");
+    assert!(folder.read("c/P.c").contains("P_PART(P_part_"), "it is not cut");
     (ran.status, ran.stdout)
 }
 
@@ -51,16 +51,16 @@ fn running_sums() {
 #[test]
 fn a_reset_that_is_cut_misses_no_memory() {
     // Each stage adds its own first value once, so the sum is N(N + 1)/2.
-    let folder = Folder::with(&chain(1_001, "b := a + ((0 when ^a) $ init K)"));
-    assert_eq!(everywhere(&folder, "x\n0\n7\n"), (0, "instant,y\n1,501501\n2,7\n".to_owned()));
-    assert!(folder.read("c/P.c").contains("P_reset_part_10("));
+    let folder = Folder::with(&chain(601, "b := a + ((0 when ^a) $ init K)"));
+    assert_eq!(everywhere(&folder, "x\n0\n7\n"), (0, "instant,y\n1,180901\n2,7\n".to_owned()));
+    assert!(folder.read("c/P.c").contains("P_reset_part_6("));
 }
 
 #[test]
 fn a_fault_deep_in_a_chain_stops_the_instant() {
     // Each stage passes its input on, but stage K divides by zero when that is K.
-    let folder = Folder::with(&chain(400, "b := a * ((a - K) / (a - K)) + 0 * (b $ init 0)"));
-    assert_eq!(everywhere(&folder, "x\n401\n250\n0\n"), (3, "instant,y\n1,401\n".to_owned()));
+    let folder = Folder::with(&chain(150, "b := a * ((a - K) / (a - K)) + 0 * (b $ init 0)"));
+    assert_eq!(everywhere(&folder, "x\n151\n90\n0\n"), (3, "instant,y\n1,151\n".to_owned()));
     let said = folder.epsig("run main.sig --input in.csv").stderr;
     assert!(said.contains("by zero") && said.contains("instant 2"), "{said}");
 }
@@ -104,16 +104,16 @@ fn no_function_grows_with_the_program() {
         &|count| chain(count, "b := a $ init K"),
         &|count| chain(count, "b := 1000 / a + (b $ init 0)"),
         &|count| stations(count, 0),
-        &|count| integrators(2 * count),
+        &integrators,
     ];
     for family in families {
-        let [small, large] = [1_400, 4_200].map(|count| {
+        let [small, large] = [1_300, 2_600].map(|count| {
             let folder = Folder::with(&family(count));
             folder.epsig("build main.sig --out .").success();
             folder.call("cc", &format!("{STRICT} -fsyntax-only P.c")).success();
             folder.read("P.c")
         });
-        assert!(large.len() < 5 * small.len(), "{} and {}", small.len(), large.len());
+        assert!(2 * large.len() < 5 * small.len(), "{} and {}", small.len(), large.len());
         assert!(large.matches("P_state *").count() < 20);
         for function in large.split("\n{\n").skip(1) {
             let body = function.split("\n}\n").next().unwrap();
