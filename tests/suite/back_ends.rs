@@ -286,48 +286,42 @@ fn all_back_ends_follow_the_definitions() {
 
 #[test]
 fn a_state_machine_that_gets_a_loop_for_each_state() {
+    // It makes its own bytes, since only a switch under no test is compiled in this way.
     let folder = Folder::with(
         "type State = enum (idle, length, payload);
-        process P = ( ? integer byte; ! integer frames, sum; )
-          (| was := state $ init #idle
+        process P = ( ! integer frames, sum; )
+          (| seed := (75 * (seed $ init 1) + 74) modulo 65537 | byte := seed modulo 9
+           | was := state $ init #idle
            | case was in
                {#idle}: state ::= if byte < 3 then #length else #idle
-               {#length}: (| left ::= 6 / byte | state ::= #payload |)
+               {#length}: (| left ::= byte + 1 | state ::= #payload |)
                {#payload}:
                  (| left ::= left? - 1
                   | total ::= total? + byte
-                  | good ::= good? + (if left? <= 1 then 1 else 0)
-                  | state ::= if left? <= 1 then #idle else #payload
+                  | good ::= good? + (if left? = 1 then 1 else 0)
+                  | state ::= if left? = 1 then #idle else #payload
                   |)
              end
            | frames := good | sum := total
            | byte ^= state ^= frames ^= sum
-           |) where State state, was; statevar integer left init 0, total init 0, good init 0; end;",
+           |) where integer seed, byte; State state, was;
+              statevar integer left init 0, total init 0, good init 0; end;",
     );
     // Enough rows for several blocks, so that the state also passes from one block to the next.
-    let (mut random, mut inputs) = (Rng::with_seed(3), "byte\n".to_owned());
-    let (mut wanted, mut rows) = ("instant,frames,sum\n".to_owned(), 0);
-    let mut row = |byte: i32, frames: i32, sum: i32| {
-        rows += 1;
-        _ = writeln!(inputs, "{byte}");
-        _ = writeln!(wanted, "{rows},{frames},{sum}");
-    };
-    let mut sum = 0;
-    for frames in 0..2_000 {
-        (0..random.usize(..3)).for_each(|_| row(random.i32(3..9), frames, sum));
-        let divisor = random.i32(1..=6);
-        [random.i32(0..3), divisor].into_iter().for_each(|byte| row(byte, frames, sum));
-        for left in (0..6 / divisor).rev() {
-            let byte = random.i32(0..9);
-            sum += byte;
-            row(byte, frames + i32::from(left == 0), sum);
+    let (mut seed, mut frames, mut sum) = (1, 0, 0);
+    let (mut has_started, mut left, mut wanted) = (false, 0, "instant,frames,sum\n".to_owned());
+    for instant in 1..=20_000 {
+        seed = (75 * seed + 74) % 65_537;
+        let byte = seed % 9;
+        if left > 0 {
+            (left, sum, frames) = (left - 1, sum + byte, frames + i32::from(left == 1));
+        } else if has_started {
+            (has_started, left) = (false, byte + 1);
+        } else {
+            has_started = byte < 3;
         }
+        _ = writeln!(wanted, "{instant},{frames},{sum}");
     }
-    row(0, 2_000, sum);
-    folder.write("in.csv", inputs + "0\n5\n");
-    let outcome = folder.run("main.sig --input in.csv");
-    assert_eq!((outcome.status, &outcome.stdout), (3, &wanted));
-    assert!(outcome.stderr.contains(&format!("instant {}", rows + 1)), "{}", outcome.stderr);
-    let in_c = folder.run_as_c("main.sig", "--input in.csv");
-    assert_eq!((in_c.status, in_c.stdout), (3, wanted));
+    assert_eq!(folder.run("main.sig --steps 20000").success(), wanted);
+    assert_eq!(folder.run_as_c("main.sig", "--steps 20000").success(), wanted);
 }
