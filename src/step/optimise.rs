@@ -49,6 +49,13 @@ pub fn optimise(program: &Program, body: &mut Vec<Stmt>) {
     while pass.prune(body) {}
 }
 
+/// The fault `f` of `if f is a fault { fail with f }`.
+fn checked_fault(stmt: &Stmt) -> Option<&Expr> {
+    let Stmt::If(test, yes, no) = stmt else { return None };
+    let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..]) else { return None };
+    (*test == fault.is_fault()).then_some(fault)
+}
+
 struct Known {
     value: Expr,
     at: u32,
@@ -145,6 +152,8 @@ impl Pass<'_> {
                 deep(|| self.inline(body));
                 self.loops -= 1;
             }
+            // Its test is not counted, so the fault would seem to be read only where it is returned.
+            _ if checked_fault(&stmt).is_some() => {}
             Stmt::If(ref test, ref mut yes, ref mut no) => {
                 self.holding.push((test.clone(), self.now));
                 deep(|| self.inline(yes));
@@ -153,12 +162,10 @@ impl Pass<'_> {
             }
             _ => stmt.blocks_mut().for_each(|inner| deep(|| self.inline(inner))),
         }
-        if let Stmt::If(_, yes, no) = &stmt
-            && let ([Stmt::Fail(fault)], []) = (&yes[..], &no[..])
-            && matches!(&stmt, Stmt::If(test, ..) if *test == fault.is_fault())
+        if let Some(fault) = checked_fault(&stmt)
             && let Some(checks) = self.checks(fault, &mut { LARGEST_CHECK })
         {
-            self.count(&yes[0], -1);
+            self.count(&Stmt::Fail(fault.clone()), -1);
             walk(&checks, &mut |stmt| self.count(stmt, 1));
             return block.extend(checks);
         }
