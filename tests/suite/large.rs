@@ -46,6 +46,7 @@ fn running_sums() {
     let folder = Folder::with(&chain(3_000, "b := a + (b $ init 0)"));
     let wanted = "instant,y\n1,1\n2,3000\n3,4501500\n";
     assert_eq!(everywhere(&folder, "x\n1\n0\n0\n"), (0, wanted.to_owned()));
+    assert!(folder.read("c/P.c").contains("P_part_40("));
 }
 
 #[test]
