@@ -11,4 +11,5 @@ mod large;
 mod limits;
 mod networks;
 mod proofs;
+#[rustfmt::skip] #[path = "../release/58fc095/mod.rs"] mod release;
 mod support;
