@@ -202,6 +202,15 @@ impl Flat<'_> {
         }
     }
 
+    /// The `init` on the declaration of the signal that a node reads or samples.
+    pub fn declared_init(&self, node: NodeId) -> Option<&Value> {
+        let mut read = &self.nodes[node];
+        while let Kind::Temporal(Temporal::When) = read.kind {
+            read = &self.nodes[read.args[0]];
+        }
+        if let Kind::Var(var) = read.kind { self.vars[var].init.as_ref() } else { None }
+    }
+
     pub fn var_name(&self, var: VarId) -> String {
         let Var { name, origin, .. } = &self.vars[var];
         name.as_deref().map_or_else(|| self.sources.excerpt(origin.span), str::to_owned)

@@ -101,6 +101,10 @@ pub enum Type {
     Tag(Arc<[EnumId]>),
     /// The type of an integer constant that a `short` could hold, until its context picks.
     Small,
+    /// The same for a constant that is declared `integer`. It makes a `short` beside it widen.
+    Declared,
+    /// The `integer` that a `short` and such a constant give. It may still define a `short`.
+    Widened,
 }
 
 impl Type {
@@ -117,7 +121,7 @@ impl Type {
         match self {
             Type::Scalar(scalar) | Type::Range(scalar, ..) => Some(*scalar),
             Type::Tag(candidates) => candidates.first().map(|&id| Scalar::Enum(id)),
-            Type::Small => Some(Scalar::Integer),
+            Type::Small | Type::Declared | Type::Widened => Some(Scalar::Integer),
             Type::Array(..) | Type::Record(_) => None,
         }
     }
@@ -153,7 +157,23 @@ impl Type {
     /// The type once no context is left to pick.
     pub fn settled(&self) -> Type {
         self.map(&|leaf| match (leaf, leaf.scalar()) {
-            (Type::Tag(_) | Type::Small, Some(scalar)) => Type::Scalar(scalar),
+            (Type::Range(..), _) | (_, None) => leaf.clone(),
+            (_, Some(scalar)) => Type::Scalar(scalar),
+        })
+    }
+
+    pub fn without_ranges(&self) -> Type {
+        self.map(&|leaf| match leaf {
+            Type::Range(scalar, ..) => Type::Scalar(*scalar),
+            _ => leaf.clone(),
+        })
+    }
+
+    /// The type that a value would have if the declared constants in it were literals.
+    pub fn as_literal(&self) -> Type {
+        self.map(&|leaf| match leaf {
+            Type::Declared => Type::Small,
+            Type::Widened => Type::Scalar(Scalar::Short),
             _ => leaf.clone(),
         })
     }
@@ -179,6 +199,12 @@ impl Type {
                 tags.contains(id).then_some(Type::Scalar(Scalar::Enum(*id)))?
             }
             (Type::Small, Type::Small) => Type::Small,
+            (Type::Small | Type::Declared, Type::Small | Type::Declared) => Type::Declared,
+            (Type::Declared | Type::Widened, ty) | (ty, Type::Declared | Type::Widened)
+                if Type::Small.join(&ty.as_literal()).is_some_and(|ty| ty.is_narrow()) =>
+            {
+                Type::Widened
+            }
             (Type::Small, ty) | (ty, Type::Small) => {
                 Type::Scalar(Scalar::Short.join(ty.scalar()?)?)
             }
@@ -186,9 +212,13 @@ impl Type {
         })
     }
 
+    fn is_narrow(&self) -> bool {
+        matches!(self, Type::Small | Type::Scalar(Scalar::Short))
+    }
+
     /// Whether a value of this type may define a signal of type `target`.
     pub fn fits(&self, target: &Type) -> bool {
-        let joined = self.join(target);
+        let joined = self.as_literal().join(target);
         joined.is_some() && joined == target.join(target)
     }
 

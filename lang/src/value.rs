@@ -8,6 +8,8 @@ use crate::{EnumId, Enumeration, Field, IdVec, Scalar, Type};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Scalar(Scalar, u64),
+    /// An `integer` by declaration, where a literal would take the type of a `short` beside it.
+    Declared(i32),
     /// `#a`, in whichever enumeration its context picks.
     Tag(Arc<str>),
     Array(Arc<[Value]>),
@@ -25,15 +27,42 @@ impl Value {
         Value::Scalar(ty, n as u64)
     }
 
+    /// The same value, marked as declared if it is an `integer`.
+    pub fn declared(self) -> Value {
+        match self {
+            Value::Scalar(Scalar::Integer, bits) => Value::Declared(bits as i32),
+            Value::Array(items) => {
+                Value::Array(items.iter().cloned().map(Value::declared).collect())
+            }
+            Value::Record(fields) => Value::Record(
+                fields
+                    .iter()
+                    .map(|(name, value)| (name.clone(), value.clone().declared()))
+                    .collect(),
+            ),
+            other => other,
+        }
+    }
+
+    fn is_declared(&self) -> bool {
+        matches!(self, Value::Declared(_))
+    }
+
+    /// The type and the bits of a scalar.
+    fn scalar(&self) -> Option<(Scalar, u64)> {
+        match *self {
+            Value::Scalar(ty, bits) => Some((ty, bits)),
+            Value::Declared(n) => Some((Scalar::Integer, i64::from(n) as u64)),
+            _ => None,
+        }
+    }
+
     pub fn real(x: f64) -> Value {
         Value::Scalar(Scalar::Real, x.to_bits())
     }
 
     pub fn as_integer(&self) -> Option<i64> {
-        match self {
-            Value::Scalar(ty, bits) if ty.is_integer() => Some(*bits as i64),
-            _ => None,
-        }
+        self.scalar().filter(|(ty, _)| ty.is_integer()).map(|(_, bits)| bits as i64)
     }
 
     pub fn as_boolean(&self) -> Option<bool> {
@@ -57,6 +86,8 @@ impl Value {
                 Type::Small
             }
             Value::Scalar(scalar, _) => Type::Scalar(*scalar),
+            Value::Declared(n) if i16::try_from(*n).is_ok() => Type::Declared,
+            Value::Declared(_) => Type::INTEGER,
             Value::Tag(tag) => Type::Tag(enums.having.get(&**tag)?.iter().map(|at| at.0).collect()),
             Value::Array(items) => {
                 let first = items.first()?.ty(enums)?;
@@ -97,19 +128,23 @@ impl Value {
                 Scalar::Enum(id) => enums.position(id, tag).map(|_| self.clone()),
                 _ => None,
             },
-            (Value::Scalar(from, bits), _) => {
+            (Value::Scalar(..) | Value::Declared(_), _) => {
+                let (from, bits) = self.scalar()?;
                 let to = ty.scalar()?;
                 let (low, high) = match ty {
                     Type::Range(_, low, high) => (*low, *high),
                     _ => to.bounds(),
                 };
                 let fits = match from.is_integer() && to.is_integer() {
-                    true => (low..=high).contains(&(*bits as i64)),
+                    true => (low..=high).contains(&(bits as i64)),
                     false => from.join(to) == Some(to),
                 };
                 let widened = to == Scalar::Real;
-                let bits = if widened { Unary::Cast(to).eval(*from, *bits) } else { *bits };
-                fits.then_some(Value::Scalar(to, bits))
+                let bits = if widened { Unary::Cast(to).eval(from, bits) } else { bits };
+                let value = Value::Scalar(to, bits);
+                let is_declared =
+                    self.is_declared() || matches!(ty, Type::Declared | Type::Widened);
+                fits.then(|| if is_declared { value.declared() } else { value })
             }
             (Value::Record(_), _) => None,
         }
@@ -117,10 +152,15 @@ impl Value {
 
     /// `None` if the operation does not apply, which the type checker then reports.
     pub fn unary(&self, op: Unary) -> Option<Value> {
-        let &Value::Scalar(ty, bits) = self else { return None };
+        let (ty, bits) = self.scalar()?;
         let ty_in = operand_of_unary(op, ty)?;
         let bits = if ty_in == ty { bits } else { Unary::Cast(ty_in).eval(ty, bits) };
-        Some(Value::Scalar(op.result(ty_in), op.eval(ty_in, bits)))
+        let value = Value::Scalar(op.result(ty_in), op.eval(ty_in, bits));
+        Some(if self.is_declared() || matches!(op, Unary::Cast(_)) {
+            value.declared()
+        } else {
+            value
+        })
     }
 
     /// `None` also if the operation fails, since that is an error only where the value is used.
@@ -132,16 +172,22 @@ impl Value {
             (Value::Tag(a), Binary::Compare(Comparison::NotEqual), Value::Tag(b)) => {
                 Some(Value::boolean(a != b))
             }
-            (&Value::Scalar(a_ty, a), _, &Value::Scalar(b_ty, b)) => {
+            _ => {
+                let ((a_ty, a), (b_ty, b)) = self.scalar().zip(other.scalar())?;
                 let ty = operand_of_binary(op, a_ty.join(b_ty)?)?;
                 let widen = |from, bits| match ty {
                     Scalar::Real => Unary::Cast(ty).eval(from, bits),
                     _ => bits,
                 };
                 let (a, b) = (widen(a_ty, a), widen(b_ty, b));
-                (!op.fails(ty, a, b)).then(|| Value::Scalar(op.result(ty), op.eval(ty, a, b)))
+                let value = (!op.fails(ty, a, b))
+                    .then(|| Value::Scalar(op.result(ty), op.eval(ty, a, b)))?;
+                Some(if self.is_declared() || other.is_declared() {
+                    value.declared()
+                } else {
+                    value
+                })
             }
-            _ => None,
         }
     }
 }

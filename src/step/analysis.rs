@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use epsig_clock_calculus::Graph;
-use epsig_lang::kernel::{Binary, Def, Kernel, LoopResult, Op, Operand, SignalId, Unary};
+use epsig_lang::kernel::{Binary, Def, Kernel, LoopResult, Op, Operand, SignalId, Start, Unary};
 use epsig_lang::{Id, IdVec, Scalar, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -94,30 +94,19 @@ impl<'a> Analysis<'a> {
                 {
                     pending.push(x.clone())
                 }
-                Def::Delay { source, init: Some(init), .. } => {
+                Def::Delay { source, init: Start::Given(init), .. } => {
                     found.extend(init.iter().map(point).reduce(hull));
                     pending.push(Operand::Signal(*source));
                 }
-                // `init any` is any value of the declared type, and zero when run.
-                Def::Delay { source, .. } => {
-                    found.push(hull(self.declared_range(*source)?, (0, 0)))
+                // The source has the declared type, and `init any` is any value of it.
+                Def::Delay { init: Start::Any(Some((low, high))), .. } => {
+                    found.push(((*low).into(), (*high).into()))
                 }
                 _ => return None,
             }
         }
         let (low, high) = found.into_iter().reduce(hull)?;
         ((low, high) != whole(ty)).then_some((low as i64, high as i64))
-    }
-
-    fn declared_range(&self, id: SignalId) -> Option<Range> {
-        let within = |id: SignalId| match self.kernel.signals[id].def {
-            Def::Apply(Op::Within(low, high), _) => Some((low.into(), high.into())),
-            _ => None,
-        };
-        match &self.kernel.signals[id].def {
-            Def::Apply(Op::Copy, x) => within(x[0].signal()?),
-            _ => within(id),
-        }
     }
 
     fn range(&self, operand: &Operand) -> Range {

@@ -53,11 +53,11 @@ impl Builder<'_> {
             } else {
                 signal.dims.to_vec()
             };
-            let values = self.state(id, "", signal.ty, &dims, init.clone().unwrap_or_default());
+            let values = self.state(id, "", signal.ty, &dims, init.in_a_run(depth * signal.size()));
             let position = (*depth > 1)
                 .then(|| self.state(id, "_oldest", Scalar::Integer, &[], Arc::default()));
             let var = &mut self.program.vars[values];
-            (var.delay, var.starts_anywhere) = (Some(id), init.is_none());
+            (var.delay, var.starts_anywhere) = (Some(id), init.given().is_none());
             var.range = self.for_proofs.then(|| self.analysis.range_of_delay(id)).flatten();
             position
                 .inspect(|&var| self.program.vars[var].range = Some((0, i64::from(*depth) - 1)));
@@ -121,7 +121,7 @@ impl Builder<'_> {
         let signal = &self.kernel.signals[id];
         if let (Some(_), Def::Delay { init, .. }) = (self.window_of(id), &signal.def) {
             // Each row is kept twice, so that the newest rows always lie side by side.
-            let init = init.as_deref().unwrap_or_default().repeat(2);
+            let init = init.in_a_run(signal.size()).repeat(2);
             let values = self.state(id, "", signal.ty, &[2 * signal.size()], init.into());
             let position = Some(self.state(id, "_oldest", Scalar::Integer, &[], Arc::default()));
             self.memories.insert(id, Memory { values, position, slides: true });

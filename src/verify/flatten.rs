@@ -3,10 +3,11 @@
 use std::fmt::Write;
 
 use epsig_lang::kernel::{
-    Binary, Constant, Def, Kernel, Op, Operand, Parameter, Port, Rule, SignalId, Unary,
+    Binary, Constant, Def, Kernel, Op, Operand, Parameter, Port, Rule, Signal, SignalId, Start,
+    Unary,
 };
 use epsig_lang::{IdVec, Scalar, Type, deep};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How tightly an expression holds together, from `default` to a name.
 type Binding = u8;
@@ -20,8 +21,17 @@ pub struct Flattener<'a> {
     taken: FxHashSet<String>,
     /// How each signal that has an equation of its own is read.
     pub names: IdVec<SignalId, Option<String>>,
+    /// The range from which `init any` picks, by the signal that is delayed.
+    start_ranges: FxHashMap<SignalId, (i64, i64)>,
     /// The locals, each with its type.
     pub locals: Vec<(String, String)>,
+}
+
+fn start_range(signal: &Signal) -> Option<(SignalId, (i64, i64))> {
+    match signal.def {
+        Def::Delay { source, init: Start::Any(Some(range)), .. } => Some((source, range)),
+        _ => None,
+    }
 }
 
 impl<'a> Flattener<'a> {
@@ -32,6 +42,7 @@ impl<'a> Flattener<'a> {
             kernel,
             taken,
             names: IdVec::filled(None, kernel.signals.len()),
+            start_ranges: kernel.signals.values().filter_map(start_range).collect(),
             locals: vec![],
         };
         for id in ports().flat_map(|port| port.layout.signals()) {
@@ -70,7 +81,7 @@ impl<'a> Flattener<'a> {
                 Def::Delay { .. } => is_alias[id],
                 _ => readers[id] <= 1,
             };
-            if signal.name.is_some() || !is_inline {
+            if signal.name.is_some() || !is_inline || this.start_ranges.contains_key(&id) {
                 let source = kernel.names_in(id).into_iter().next().unwrap_or("value".to_owned());
                 let wanted = match signal.def {
                     _ if signal.name.is_some() => source,
@@ -108,6 +119,9 @@ impl<'a> Flattener<'a> {
         let signal = &self.kernel.signals[id];
         let scalar = match &self.kernel.signals[self.defining(id).unwrap_or(id)].def {
             Def::Apply(Op::Within(low, high), _) => Type::Range(signal.ty, *low, *high),
+            _ if let Some(&(low, high)) = self.start_ranges.get(&id) => {
+                Type::Range(signal.ty, low, high)
+            }
             _ => Type::Scalar(signal.ty),
         };
         signal
@@ -189,7 +203,7 @@ impl<'a> Flattener<'a> {
             ),
             Def::Delay { source, init, .. } => {
                 let init = init
-                    .as_ref()
+                    .given()
                     .map_or("any".to_owned(), |init| self.array(signal.ty, &signal.dims, init));
                 (format!("{} $ init {init}", self.text(*source, PRIMARY)), IF)
             }
@@ -275,8 +289,10 @@ impl<'a> Flattener<'a> {
     pub fn equations(&self, asked: &dyn Fn(SignalId) -> String) -> Vec<String> {
         let (kernel, mut lines) = (self.kernel, vec![]);
         let clock = |id| self.clock(id);
-        let beside = |id, other: SignalId| match kernel.signals[other].def {
+        let is_input = |id: SignalId| kernel.signals[id].def == Def::Input;
+        let beside = |id, other: SignalId| match &kernel.signals[other].def {
             Def::Input => asked(id),
+            Def::Apply(Op::Within(..), x) if x[0].signal().is_some_and(is_input) => asked(id),
             _ => clock(id),
         };
         for (id, signal) in kernel.signals.iter() {

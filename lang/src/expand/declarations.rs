@@ -190,7 +190,7 @@ impl<'a> Expander<'a> {
                     .label(declared.span, "the declared type");
             self.report(misfit, span, "");
         }
-        converted
+        converted.map(Value::declared)
     }
 
     /// The value of a static expression. `role` says why it must be static.

@@ -22,6 +22,13 @@ struct Range {
     count: u32,
 }
 
+impl Range {
+    /// The index in an unrolled round. It is an `integer`, as in a loop that is kept.
+    fn index<'a>(self, round: u32) -> Binding<'a> {
+        Binding::Constant(Value::integer(self.first + self.step * i64::from(round)).declared())
+    }
+}
+
 /// What `r[?]` stands for: a constant or a variable.
 type Starts = FxHashMap<VarId, Kind>;
 
@@ -56,7 +63,7 @@ impl<'a> Expander<'a> {
                 return;
             }
             let mark = self.mark();
-            round(self, Binding::Constant(Value::integer(range.first + range.step * i64::from(k))));
+            round(self, range.index(k));
             let copies = self
                 .localise(mark, |equation, _| equation.how == TOTAL && equation.path.is_empty());
             let before =
@@ -134,10 +141,7 @@ impl<'a> Expander<'a> {
             if !self.afford(1, span) {
                 return self.node(Kind::Error, vec![], span);
             }
-            items.push(round(
-                self,
-                Binding::Constant(Value::integer(range.first + range.step * i64::from(k))),
-            ));
+            items.push(round(self, range.index(k)));
         }
         self.apply(Kind::Array, items, span)
     }
@@ -198,7 +202,9 @@ impl<'a> Expander<'a> {
                 self.flat.equations.iter().rposition(|e| e.var == copy).unwrap_or(mark.equations);
             let constant = self.flat.constant(self.flat.equations[index].value).and_then(|value| {
                 let declared = self.flat.vars[copy].declared.as_ref();
-                declared.map_or(Some(value.clone()), |ty| value.to(ty, &self.flat.enums))
+                declared.map_or(Some(value.clone()), |ty| {
+                    Some(value.to(ty, &self.flat.enums)?.declared())
+                })
             });
             let is_read = |id| matches!(self.flat.nodes[id].kind, Kind::Var(read) if read == copy);
             let start = match constant.filter(|_| !self.nodes_since(mark).any(is_read)) {

@@ -213,7 +213,9 @@ impl<'a> Expander<'a> {
             }
             _ => (Rule::Relation, expr),
         };
+        // Constants and state variables have no clock that would keep it within a `case` branch.
         let condition = self.expr(condition);
+        let condition = self.in_mode(condition);
         self.constrain(rule, vec![condition], span);
     }
 }

@@ -36,6 +36,13 @@ impl Inference<'_> {
             }
             Ok(common.map(|(_, ty)| ty))
         };
+        let remembered = |init: &Init, lengths: &[u32]| match init {
+            // The `init` of a declaration may lie outside the range.
+            Init::Missing if self.flat.declared_init(node.args[0]).is_some() => {
+                self.remembered(arg(0).map(Type::without_ranges).as_ref(), init, lengths)
+            }
+            _ => self.remembered(arg(0), init, lengths),
+        };
         Ok(match &node.kind {
             Kind::Const(value) => Some(self.type_of(value)?),
             Kind::Var(var) | Kind::Previous(var) => self.types.vars[*var].clone(),
@@ -71,7 +78,8 @@ impl Inference<'_> {
             }
             Kind::Final(_) => arg(0).cloned(),
             Kind::External(call, k) => match self.flat.externals[*call].outputs.get(*k) {
-                Some(&output) => self.types.vars[output].clone(),
+                // Nothing keeps foreign code within a range, so the output's definition checks it.
+                Some(&output) => self.types.vars[output].as_ref().map(Type::without_ranges),
                 None => Some(Type::EVENT),
             },
             Kind::Sample => condition(0).map(|()| Some(Type::EVENT))?,
@@ -82,12 +90,12 @@ impl Inference<'_> {
             | Kind::Interval { counts: true, .. } => Some(Type::INTEGER),
             Kind::Clock | Kind::Never | Kind::Temporal(_) => Some(Type::EVENT),
             Kind::Interval { .. } => arg(0).cloned(),
-            Kind::Delay(depth, init) => self.remembered(arg(0), init, &[*depth])?,
+            Kind::Delay(depth, init) => remembered(init, &[*depth])?,
             Kind::Window(len, init) => {
-                self.remembered(arg(0), init, &[len - 1, *len])?.map(|ty| Type::array(*len, ty))
+                remembered(init, &[len - 1, *len])?.map(|ty| Type::array(*len, ty))
             }
-            Kind::Cell(init) => condition(1).and_then(|()| self.remembered(arg(0), init, &[]))?,
-            Kind::Latest(init) => self.remembered(arg(0), init, &[])?,
+            Kind::Cell(init) => condition(1).and_then(|()| remembered(init, &[]))?,
+            Kind::Latest(init) => remembered(init, &[])?,
             Kind::Timed(timed) => match timed {
                 Timed::Time => Some(Type::REAL),
                 Timed::Initial | Timed::Period(..) => Some(Type::EVENT),
@@ -110,7 +118,7 @@ impl Inference<'_> {
                 Value::Record(fields) => {
                     fields.iter().find_map(|(_, item)| unknown_tag(item, known))
                 }
-                Value::Scalar(..) => None,
+                Value::Scalar(..) | Value::Declared(_) => None,
             }
         }
         let having = &self.flat.enums.having;
@@ -142,7 +150,11 @@ impl Inference<'_> {
         };
         let taken = operand.element().scalar().and_then(|ty| operand_of_unary(op, ty));
         let result = op.result(taken.ok_or(Mismatch::Operand(0, wanted))?);
-        Ok(Some(operand.map(&|_| Type::Scalar(result))))
+        let keeps_type = matches!(op, Unary::Negate | Unary::Abs);
+        Ok(Some(operand.map(&|leaf| match leaf {
+            Type::Widened if keeps_type => Type::Widened,
+            _ => Type::Scalar(result),
+        })))
     }
 
     /// An operator applies to each element of an array, and a scalar goes with every element.
@@ -157,11 +169,14 @@ impl Inference<'_> {
             let taken = ty.element().scalar().and_then(|ty| operand_of_binary(op, ty));
             taken.ok_or(Mismatch::Operand(k, wanted))?;
         }
-        let common =
-            a.element().join(b.element()).and_then(|ty| operand_of_binary(op, ty.scalar()?));
-        let result = Type::Scalar(op.result(common.ok_or(Mismatch::Unrelated(0, 1))?));
+        let common = a.element().join(b.element());
+        let taken = common.as_ref().and_then(|ty| operand_of_binary(op, ty.scalar()?));
+        let result = match op.result(taken.ok_or(Mismatch::Unrelated(0, 1))?) {
+            Scalar::Integer if common == Some(Type::Widened) => Type::Widened,
+            scalar => Type::Scalar(scalar),
+        };
         match (a.map(&|_| result.clone()), b.map(&|_| result.clone())) {
-            (Type::Scalar(_), shape) | (shape, Type::Scalar(_)) => Ok(Some(shape)),
+            (scalar, shape) | (shape, scalar) if scalar == result => Ok(Some(shape)),
             (a, b) if a == b => Ok(Some(a)),
             _ => Err(Mismatch::Unrelated(0, 1)),
         }
@@ -183,7 +198,8 @@ impl Inference<'_> {
             ty.map(&|leaf| if *leaf == Type::EVENT { Type::BOOLEAN } else { leaf.clone() })
         };
         let Init::Value(init) = init else { return Ok(operand.map(plain)) };
-        let first = self.type_of(init)?;
+        // An initial value that a `short` can hold does not widen the memory of one.
+        let first = self.type_of(init)?.as_literal();
         let Some(operand) = operand else { return Ok(first.scalar().is_some().then_some(first)) };
         let listed = match &first {
             Type::Array(len, element) if lengths.contains(len) => operand.join(element),

@@ -42,7 +42,7 @@ impl Kernel {
             Def::Delay { source, depth, init } => {
                 let whole =
                     |init: &std::sync::Arc<[u64]>| init.len() as u32 == depth * signal.size();
-                same(&Operand::Signal(*source)) && init.as_ref().is_none_or(whole)
+                same(&Operand::Signal(*source)) && init.given().is_none_or(whole)
             }
             Def::When(x, condition) => same(x) && self.signals[*condition].is_boolean(),
             Def::Default(u, v) => same(&Operand::Signal(*u)) && same(&Operand::Signal(*v)),

@@ -80,8 +80,7 @@ pub enum Def {
     Delay {
         source: SignalId,
         depth: u32,
-        /// `depth` values, oldest first. `None` is `init any`.
-        init: Option<Arc<[u64]>>,
+        init: Start,
     },
     /// The operand where the condition is present and true.
     When(Operand, SignalId),
@@ -93,6 +92,15 @@ pub enum Def {
     Round(Op, Box<[Operand]>),
     /// The index of a [`Loop`], or a value that it carries.
     RoundInput,
+}
+
+/// What a delay holds before the first instant.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Start {
+    /// As many values as the delay is deep, oldest first.
+    Given(Arc<[u64]>),
+    /// `init any`, with the declared range if the type has one.
+    Any(Option<(i64, i64)>),
 }
 
 /// The operators of continuous time.
@@ -329,6 +337,27 @@ impl Signal {
 
     pub fn is_boolean(&self) -> bool {
         self.ty.is_boolean() && self.dims.is_empty()
+    }
+}
+
+impl Start {
+    pub fn given(&self) -> Option<&Arc<[u64]>> {
+        match self {
+            Start::Given(values) => Some(values),
+            Start::Any(_) => None,
+        }
+    }
+
+    /// The `len` scalars that a run starts from, or none if all are zero. For `init any` they are
+    /// the value of the type that is nearest to zero.
+    pub fn in_a_run(&self, len: u32) -> Arc<[u64]> {
+        match *self {
+            Start::Given(ref values) => values.clone(),
+            Start::Any(Some((low, high))) if !(low..=high).contains(&0) => {
+                vec![0.clamp(low, high) as u64; len as usize].into()
+            }
+            Start::Any(_) => Arc::default(),
+        }
     }
 }
 

@@ -55,7 +55,7 @@ impl Kernel {
                 }
             }
             Def::Delay { source, depth, init } => {
-                let init = init.as_ref().map_or("any".to_owned(), |v| self.show_data(signal.ty, v));
+                let init = init.given().map_or("any".to_owned(), |v| self.show_data(signal.ty, v));
                 format!("{} $ {depth} init {init}", name(source))
             }
             Def::When(x, condition) => format!("{} when {}", self.show_operand(x), name(condition)),

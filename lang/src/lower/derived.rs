@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::builder::{boolean, integer};
 use super::{Lowering, Val};
 use crate::flat::NodeId;
-use crate::kernel::{Binary, Operand, Rule, SignalId};
+use crate::kernel::{Binary, Operand, Rule, SignalId, Start};
 use crate::syntax::ast::{Shape, Temporal};
 use crate::{Scalar, Type};
 
@@ -72,7 +72,7 @@ impl Lowering<'_> {
         self.recurrence(
             Some(key),
             (Scalar::Integer, &[]),
-            Some([-1i64 as u64].into()),
+            Start::Given([-1i64 as u64].into()),
             |this, n, previous| {
                 this.constrain(Rule::Synchronous(n, h));
                 let next = this.binary(Binary::Add, Operand::Signal(previous), integer(1));
@@ -84,7 +84,8 @@ impl Lowering<'_> {
     /// The occurrences of `h` since `r`, with or without a simultaneous one.
     fn since(&mut self, h: SignalId, r: SignalId, inclusive: bool) -> SignalId {
         let key = Key::Since(self.sharing.key(h), self.sharing.key(r), inclusive);
-        self.recurrence(Some(key), (Scalar::Integer, &[]), Some([0].into()), |this, n, previous| {
+        let zero = Start::Given([0].into());
+        self.recurrence(Some(key), (Scalar::Integer, &[]), zero, |this, n, previous| {
             let clock = this.union(h, r);
             this.constrain(Rule::Synchronous(n, clock));
             let next = this.binary(Binary::Add, Operand::Signal(previous), integer(1));
@@ -103,11 +104,11 @@ impl Lowering<'_> {
         let own = self.clock_of(&x);
         let (own, start, stop) = (self.clock(own), self.event(args[1]), self.event(args[2]));
         let key = Key::Open([own, start, stop].map(|id| self.sharing.key(id)));
-        let init: Arc<[u64]> = [0].into();
+        let init = Start::Given([0].into());
         let open = self.recurrence(
             Some(key),
             (Scalar::Boolean, &[]),
-            Some(init.clone()),
+            init.clone(),
             |this, open, was_open| {
                 let ends = this.union(start, stop);
                 let clock = this.union(ends, own);
@@ -116,7 +117,7 @@ impl Lowering<'_> {
                 Operand::Signal(this.unless(stop, boolean(false), started))
             },
         );
-        let was_open = self.delay(open, 1, Some(init));
+        let was_open = self.delay(open, 1, init);
         let inside = match (shape.with_start, shape.with_stop) {
             (true, false) => open,
             (false, true) => was_open,

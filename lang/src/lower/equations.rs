@@ -6,8 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::builder::constant;
-use super::structures::packed;
+use super::structures::{packed, zero};
 use super::{Lowering, Val};
 use crate::flat::{Equation, How, Role, Step, VarId};
 use crate::kernel::{Def, Layout, Op, Operand, Origin, Rule, SignalId, Timed};
@@ -105,13 +104,17 @@ impl Lowering<'_> {
         let val = self.var(var);
         let previous = (info.role == Role::State).then(|| self.stored(var).leaves());
         let mode = info.mode.map(|mode| self.var(mode)).map(|mode| self.clock_of(&mode));
+        let mut zeros = None;
         for (k, x) in val.leaves().iter().filter_map(Operand::signal).enumerate() {
             let own = pieces.remove(&x).unwrap_or_default();
             let constant = info.role == Role::Argument
                 && own.iter().all(|(_, value, _)| value.signal().is_none());
             self.kernel.signals[x].elastic |= constant || mode.is_some() || previous.is_some();
             if own.is_empty() && previous.is_none() {
-                self.undefined(var, x);
+                if !self.equations[var].is_empty() {
+                    let zeros = zeros.get_or_insert_with(|| self.zeros(var));
+                    self.undefined(x, zeros[k].clone());
+                }
             } else if self.is_consistent(x, &own) {
                 self.origin = own.first().map_or(info.origin, |piece| piece.2);
                 self.context = x;
@@ -142,6 +145,7 @@ impl Lowering<'_> {
             None => self.no_initial_value(
                 "this `statevar` has no initial value",
                 "add `init` to its declaration",
+                &self.var_type(var),
             ),
             Some(init) if init.to(&self.var_type(var), &self.flat.enums).is_none() => {
                 self.misfit_initial_value(&self.var_type(var));
@@ -151,19 +155,27 @@ impl Lowering<'_> {
         self.previous_state(var)
     }
 
+    /// For each signal of a variable, the value of its type that is nearest to zero.
+    fn zeros(&mut self, var: VarId) -> Vec<Operand> {
+        let sides = [self.var(var), zero(&self.var_type(var))];
+        self.zip(&sides, &mut |_, leaves| leaves[1].clone()).leaves()
+    }
+
     /// An element or a field that no equation defines is zero.
-    fn undefined(&mut self, var: VarId, x: SignalId) {
-        if self.equations[var].is_empty() {
-            return;
-        }
-        let signal = self.kernel.signals[x].clone();
+    fn undefined(&mut self, x: SignalId, zero: Operand) {
         if self.diagnostics.last().is_none_or(|last| last.span() != Some(self.origin.span)) {
             let name = self.kernel.describe(x, self.flat.sources);
             let gap =
                 Diagnostic::new(Code::ElementNotDefined, format!("no equation defines `{name}`"));
-            self.report(gap.signals([name]), self.origin, "what is not defined is zero or false");
+            let label = match &zero {
+                Operand::Constant(start) if start.data()[0] != 0 => {
+                    "what is not defined is the value of its range that is nearest to zero"
+                }
+                _ => "what is not defined is zero or false",
+            };
+            self.report(gap.signals([name]), self.origin, label);
         }
-        self.set(x, constant(signal.ty, &signal.dims, &vec![0; signal.size() as usize]));
+        self.set(x, zero);
     }
 
     fn equation(&mut self, equation: &Equation, pieces: &mut FxHashMap<SignalId, Pieces>) {
@@ -330,6 +342,7 @@ impl Lowering<'_> {
                 self.no_initial_value(
                     "this state has no initial value",
                     "add `init` after the derivative",
+                    &Type::REAL,
                 );
                 0
             }

@@ -6,29 +6,41 @@
 //! w := x window n init a   =>   w := shift(w $1 init a, x)
 //! ```
 
-use std::sync::Arc;
-
 use super::derived::Key;
-use super::structures::zero;
+use super::structures::{filled, zero};
 use super::{Lowering, Val};
 use crate::flat::{Init, Kind, Node, NodeId, VarId};
-use crate::kernel::{Def, Op, Operand, Rule, SignalId};
-use crate::syntax::ast::Temporal;
+use crate::kernel::{Def, Op, Operand, Rule, SignalId, Start};
 use crate::value::Value;
 use crate::{Code, Diagnostic, Scalar, Type};
 
 /// Up to this depth a delay is a chain of unit delays, and beyond it a ring buffer.
 const LONGEST_CHAIN: u32 = 4;
 
-/// The initial values of one signal, oldest first. `None` is `init any`.
-type Data = Option<Arc<[u64]>>;
-
-fn data(values: &[Operand]) -> Data {
+/// The start of one signal, from its share of each initial value, oldest first.
+fn given(values: &[Operand]) -> Start {
     let constants = values.iter().filter_map(|value| match value {
         Operand::Constant(constant) => Some(constant.data()),
         Operand::Signal(_) => None,
     });
-    (!values.is_empty()).then(|| constants.flatten().copied().collect())
+    Start::Given(constants.flatten().copied().collect())
+}
+
+/// The start of one signal under `init any`, from the least and the greatest value of its type.
+fn any_between(least: &Operand, greatest: &Operand) -> Start {
+    let first = |operand: &Operand| match operand {
+        Operand::Constant(constant) => Some(constant.data()[0] as i64),
+        Operand::Signal(_) => None,
+    };
+    Start::Any(first(least).zip(first(greatest)).filter(|(low, high)| low <= high))
+}
+
+/// The least and the greatest value of a type. Where no range is declared, they are out of order.
+fn extremes(ty: &Type) -> [Val; 2] {
+    [
+        filled(ty, &|range| range.map_or(1, |(low, _)| low)),
+        filled(ty, &|range| range.map_or(0, |(_, high)| high)),
+    ]
 }
 
 impl Lowering<'_> {
@@ -56,10 +68,13 @@ impl Lowering<'_> {
             }
             _ => None,
         };
-        let mut vals = vec![x];
-        vals.extend(self.initial_values(init, node.args[0], count, ty));
+        let values = self.initial_values(init, node.args[0], count, ty);
+        let is_any = values.is_empty();
+        let vals = [vec![x], if is_any { extremes(ty).into() } else { values }].concat();
         self.zip(&vals, &mut |this, leaves| {
-            let (x, init) = (this.signal(&leaves[0]), data(&leaves[1..]));
+            let x = this.signal(&leaves[0]);
+            let init =
+                if is_any { any_between(&leaves[1], &leaves[2]) } else { given(&leaves[1..]) };
             Operand::Signal(match (&node.kind, condition) {
                 (Kind::Latest(_), Some(wanted)) => {
                     let kept = this.cell(x, wanted, init);
@@ -74,13 +89,7 @@ impl Lowering<'_> {
 
     /// `count` initial values of type `ty`, or none for `init any`.
     fn initial_values(&mut self, init: &Init, operand: NodeId, count: u32, ty: &Type) -> Vec<Val> {
-        let mut read = &self.flat.nodes[operand];
-        while let Kind::Temporal(Temporal::When) = read.kind {
-            read = &self.flat.nodes[read.args[0]];
-        }
-        let declared =
-            if let Kind::Var(var) = read.kind { self.flat.vars[var].init.as_ref() } else { None };
-        let value = match (init, declared) {
+        let value = match (init, self.flat.declared_init(operand)) {
             _ if count == 0 => return vec![],
             (Init::Any, _) => return vec![],
             (Init::Value(value), _) | (Init::Missing, Some(value)) => value,
@@ -88,6 +97,7 @@ impl Lowering<'_> {
                 self.no_initial_value(
                     "this memory has no initial value",
                     "add `init`, or `init any` if the value does not matter",
+                    ty,
                 );
                 return vec![zero(ty); count as usize];
             }
@@ -118,16 +128,22 @@ impl Lowering<'_> {
         self.report(Diagnostic::new(Code::TypeMismatch, message), self.origin, "it is needed here");
     }
 
-    pub(super) fn no_initial_value(&mut self, message: &str, help: &str) {
+    pub(super) fn no_initial_value(&mut self, message: &str, help: &str, ty: &Type) {
         let missing = Diagnostic::new(Code::NoInitialValue, message).help(help);
-        self.report(missing, self.origin, "it starts from zero or false");
+        let label = match Value::integer(0).to(ty.element(), &self.flat.enums) {
+            None if matches!(ty.element(), Type::Range(..)) => {
+                "it starts from the value of its range that is nearest to zero"
+            }
+            _ => "it starts from zero or false",
+        };
+        self.report(missing, self.origin, label);
     }
 
-    pub(super) fn delay(&mut self, source: SignalId, depth: u32, init: Data) -> SignalId {
+    pub(super) fn delay(&mut self, source: SignalId, depth: u32, init: Start) -> SignalId {
         let ((ty, dims), flat) = (self.shape(&Operand::Signal(source)), self.flat);
         let size = self.kernel.signals[source].size() as usize;
-        let mut stage = |source, depth, init: Data| {
-            let shared = init.is_some();
+        let mut stage = |source, depth, init: Start| {
+            let shared = init.given().is_some();
             let (def, ty) = (Def::Delay { source, depth, init }, ty.max(Scalar::Boolean));
             if shared { self.shared(def, ty, &dims) } else { self.fresh(def, ty, &dims) }
         };
@@ -135,7 +151,8 @@ impl Lowering<'_> {
             return stage(source, depth, init);
         }
         (0..depth as usize).rev().fold(source, |source, k| {
-            stage(source, 1, init.as_ref().map(|init| init[k * size..][..size].into()))
+            let own = init.given().map(|values| Start::Given(values[k * size..][..size].into()));
+            stage(source, 1, own.unwrap_or_else(|| init.clone()))
         })
     }
 
@@ -144,7 +161,7 @@ impl Lowering<'_> {
         &mut self,
         key: Option<Key>,
         (ty, dims): (Scalar, &[u32]),
-        init: Data,
+        init: Start,
         define: impl FnOnce(&mut Self, SignalId, SignalId) -> Operand,
     ) -> SignalId {
         if let Some(&known) = key.as_ref().and_then(|key| self.sharing.derived.get(key)) {
@@ -157,9 +174,11 @@ impl Lowering<'_> {
         y
     }
 
-    fn cell(&mut self, x: SignalId, wanted: SignalId, init: Data) -> SignalId {
-        let key =
-            init.clone().map(|init| Key::Cell(self.sharing.key(x), self.sharing.key(wanted), init));
+    fn cell(&mut self, x: SignalId, wanted: SignalId, init: Start) -> SignalId {
+        let key = init
+            .given()
+            .cloned()
+            .map(|init| Key::Cell(self.sharing.key(x), self.sharing.key(wanted), init));
         let (ty, dims) = self.shape(&Operand::Signal(x));
         self.recurrence(key, (ty, &dims), init, |this, y, previous| {
             let clock = this.union(x, wanted);
@@ -168,13 +187,16 @@ impl Lowering<'_> {
         })
     }
 
-    fn window(&mut self, x: SignalId, len: u32, init: Data) -> SignalId {
-        let key = init.clone().map(|init| Key::Window(self.sharing.key(x), init));
+    fn window(&mut self, x: SignalId, len: u32, init: Start) -> SignalId {
+        let key = init.given().cloned().map(|init| Key::Window(self.sharing.key(x), init));
         let (ty, row) = self.shape(&Operand::Signal(x));
         let dims = [&[len], &row[..]].concat();
         // The oldest element of the delayed window is never read.
         let unread = vec![0; self.kernel.signals[x].size() as usize];
-        let init = init.map(|init| [&unread, &init[..]].concat().into());
+        let init = match init {
+            Start::Given(values) => Start::Given([&unread, &values[..]].concat().into()),
+            any => any,
+        };
         self.recurrence(key, (ty, &dims), init, |this, _, previous| {
             this.apply(Op::Shift, vec![Operand::Signal(previous), Operand::Signal(x)], ty, &dims)
         })
@@ -189,7 +211,7 @@ impl Lowering<'_> {
         };
         self.zip(&[val, init], &mut |this, x| {
             let state = this.signal(&x[0]);
-            Operand::Signal(this.delay(state, 1, data(&x[1..])))
+            Operand::Signal(this.delay(state, 1, given(&x[1..])))
         })
     }
 

@@ -61,16 +61,36 @@ pub fn packed(
     }
 }
 
+/// A declared range, if there is one.
+type Bounds = Option<(i64, i64)>;
+
+/// The constant of a type in which each scalar is what `pick` makes of its declared range.
+pub fn filled(ty: &Type, pick: &dyn Fn(Bounds) -> i64) -> Val {
+    fn fill(ty: &Type, dims: &[u32], pick: &dyn Fn(Bounds) -> i64) -> Val {
+        let range = match ty {
+            Type::Array(len, element) => return fill(element, &[dims, &[*len]].concat(), pick),
+            Type::Record(fields) => {
+                return Val::Fields(fields.iter().map(|f| fill(&f.ty, dims, pick)).collect());
+            }
+            Type::Range(_, low, high) => Some((*low, *high)),
+            _ => None,
+        };
+        let data = vec![pick(range) as u64; dims.iter().product::<u32>() as usize];
+        Val::Leaf(constant(ty.scalar().unwrap_or(Scalar::Event), dims, &data))
+    }
+    fill(ty, &[], pick)
+}
+
+/// Zero or false or, in a range that does not hold zero, the value nearest to it.
 pub fn zero(ty: &Type) -> Val {
-    packed(ty, &[], "", &mut |ty, dims, _| {
-        constant(ty, dims, &vec![0; dims.iter().product::<u32>() as usize])
-    })
+    filled(ty, &|range| range.map_or(0, |(low, high)| 0.clamp(low, high)))
 }
 
 impl<'a> Lowering<'a> {
     /// A value, which the type checker has found to fit `ty`.
     pub(super) fn constant(&mut self, value: &Value, ty: &Type) -> Val {
         match (value, ty) {
+            (&Value::Declared(n), _) => self.constant(&Value::integer(n.into()), ty),
             (Value::Array(items), Type::Array(_, element)) => {
                 let items = items.iter().map(|item| self.constant(item, element)).collect();
                 self.pack(&Val::Elements(items))
