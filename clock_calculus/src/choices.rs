@@ -69,7 +69,10 @@ pub fn choose(
             system.diagrams.substitute(rule, &|var| choices.clocks.get(&var).copied(), &mut memo);
         choices.clocks.insert(bucket.var, clock);
         choices.rules.insert(bucket.var, rule);
+        // A program is solved for flows only once it is known to have a fastest choice. Clocks that
+        // now compete do so through the inputs, and the order of the choices settles that.
         if classes.all[id].input.is_none()
+            && !system.options.flows
             && let Some(rival) = rival(system, buckets, k, rule, clock)
         {
             found.push(explainer.no_fastest_clock(system, id, rival));

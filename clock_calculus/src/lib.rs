@@ -30,6 +30,8 @@ mod wording;
 use epsig_lang::kernel::Kernel;
 use epsig_lang::{Code, Diagnostic, Sources};
 
+use system::Pivots;
+
 pub use decision::{Branch, Decision, Test};
 pub use diagram::NODE_LIMIT;
 pub use print::Printer;
@@ -57,12 +59,35 @@ pub fn solve(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Solved> {
     let classes = classes::Classes::new(kernel);
+    let attempt = |pivots| {
+        let mut found = vec![];
+        (solve_with(kernel, &classes, sources, options, pivots, &mut found), found)
+    };
+    let (mut solved, mut found) = attempt(Pivots::Merges);
+    // Among clocks that define each other, a poor choice of the variables makes some look open.
+    if found.iter().any(|error| error.code == Code::NoFastestClock)
+        && let retried @ (Some(_), _) = attempt(Pivots::Inputs)
+    {
+        (solved, found) = retried;
+    }
+    diagnostics.extend(found);
+    solved
+}
+
+fn solve_with(
+    kernel: &Kernel,
+    classes: &classes::Classes,
+    sources: &Sources,
+    options: Options,
+    pivots: Pivots,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Solved> {
     let mut room = diagram::Room::for_size(kernel.signals.len());
     // Large boolean values are first left uninterpreted, which is sound and nearly always enough.
     let mut exact = false;
     loop {
         let attempt = diagram::with_diagrams(room, |diagrams| {
-            let system = system::System::new(kernel, &classes, diagrams, options, exact);
+            let system = system::System::new(kernel, classes, diagrams, options, exact, pivots);
             let approximate = system.is_approximate();
             let mut found = vec![];
             (verdicts::decide(system, sources, &mut found), found, approximate)

@@ -33,6 +33,14 @@ pub enum Meaning {
     Bit(RegionsId),
 }
 
+/// Which class becomes a variable, among those that define each other.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pivots {
+    /// One that is a merge and no sample, which leaves an input free to be demanded.
+    Merges,
+    Inputs,
+}
+
 pub struct System<'a> {
     pub kernel: &'a Kernel,
     pub classes: &'a Classes,
@@ -72,6 +80,7 @@ impl<'a> System<'a> {
         diagrams: &'a mut Diagrams,
         options: Options,
         exact: bool,
+        pivots: Pivots,
     ) -> System<'a> {
         let count = classes.all.len();
         let mut system = System {
@@ -91,7 +100,7 @@ impl<'a> System<'a> {
             approximate: false,
         };
         system.order_variables();
-        system.triangulate();
+        system.triangulate(pivots);
         system
     }
 
@@ -163,7 +172,7 @@ impl<'a> System<'a> {
         self.diagrams.add_vars(self.meanings.len());
     }
 
-    fn triangulate(&mut self) {
+    fn triangulate(&mut self, pivots: Pivots) {
         // A task is one way to settle an unknown: a definition of a class, or a value's formula.
         let mut tasks: Vec<(u32, usize)> = vec![];
         for (id, class) in self.classes.all.iter() {
@@ -197,7 +206,8 @@ impl<'a> System<'a> {
         for component in components(&all_needs).iter() {
             let start = candidates.len();
             candidates.extend(component.iter().filter(|&&node| node < count));
-            candidates[start..].sort_by_cached_key(|&class| self.reluctance(ClassId(class)));
+            candidates[start..]
+                .sort_by_cached_key(|&class| self.reluctance(ClassId(class), pivots));
         }
         let mut candidates = candidates.into_iter();
         loop {
@@ -215,11 +225,12 @@ impl<'a> System<'a> {
     }
 
     /// Among classes that define each other, the one that comes first here becomes a variable.
-    fn reluctance(&self, id: ClassId) -> impl Ord + use<> {
+    fn reluctance(&self, id: ClassId, pivots: Pivots) -> impl Ord + use<> {
         let class = &self.classes.all[id];
         let sampled = class.definitions.iter().any(|d| matches!(d.0, Definition::Sample(_)));
         let merged = class.definitions.iter().any(|d| matches!(d.0, Definition::Either(..)));
-        (sampled, !merged, class.input.is_none(), id)
+        let is_preferred = pivots == Pivots::Inputs && class.input.is_some();
+        (!is_preferred, sampled, !merged, class.input.is_none(), id)
     }
 
     fn make_variable(&mut self, id: ClassId) -> u32 {

@@ -130,13 +130,19 @@ fn empty_clocks(
                 found.push(explainer.input_never_demanded(system, id));
                 errors += 1;
             }
-        } else if explainer.is_users(class.spokesman)
+        } else if is_named(system, explainer, id)
             && is_empty(system, facts, id)
             && !is_excused(system, explainer, facts, id, &mut excused)
         {
             found.push(explainer.never_present(system, id));
         }
     }
+}
+
+/// Whether a class is that of a signal of the user's. The class of `when b` only borrows b's name.
+fn is_named(system: &System, explainer: &Explainer, id: ClassId) -> bool {
+    let spokesman = system.classes.all[id].spokesman;
+    system.classes.of[spokesman] == id && explainer.is_users(spokesman)
 }
 
 fn is_empty(system: &mut System, facts: &Facts, id: ClassId) -> bool {
@@ -166,7 +172,7 @@ fn is_excused(
     };
     let excused = operands.into_iter().any(|operand| {
         is_empty(system, facts, operand)
-            && (explainer.is_users(classes.all[operand].spokesman)
+            && (is_named(system, explainer, operand)
                 || deep(|| is_excused(system, explainer, facts, operand, known)))
     });
     known[id] = Some(excused);
