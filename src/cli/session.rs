@@ -55,19 +55,6 @@ impl<'a> Session<'a> {
         checked.filter(|_| !denied).ok_or(Failure::Rejected)
     }
 
-    /// Checks a program that epsig has written, whose controller may close a circuit.
-    pub fn recheck(&self, path: &Path, text: &str) -> Outcome<Checked> {
-        let request = Request {
-            selection: &Selection::default(),
-            loader: &Folders(&[]),
-            equations: false,
-            colour: self.colour,
-        };
-        let (checked, messages) = pipeline::check(&streams::name(path), text, request);
-        messages.iter().filter(|message| message.is_error()).for_each(|message| self.show(message));
-        checked.ok_or(Failure::Rejected)
-    }
-
     pub fn misuse(&self, sources: &Sources, error: Diagnostic) -> Failure {
         self.report(sources, vec![error]);
         Failure::Misused

@@ -3,15 +3,17 @@
 use std::io;
 
 use epsig_lang::kernel::Port;
-use epsig_lang::{Code, Diagnostic, Scalar, list};
+use epsig_lang::{Code, Diagnostic, Scalar, Selection, list};
 
 use super::args::{Properties, Synthesize, Verify};
 use super::session::Session;
 use super::{Failure, Outcome, print, streams};
 use crate::backend::Externals;
-use crate::pipeline::Checked;
+use crate::files::Folders;
+use crate::pipeline::{self, Checked, Request};
+use crate::report::Message;
 use crate::trace::{Aligned, Buffer, Csv, Sink, Table};
-use crate::verify::{Property, Verdict, Verifier, Wish, Witness};
+use crate::verify::{Care, Controller, Property, Verdict, Verifier, Wish, Witness};
 
 /// The signals with these names.
 fn ports<'a>(session: &Session, checked: &'a Checked, names: &[String]) -> Outcome<Vec<&'a Port>> {
@@ -100,8 +102,9 @@ pub fn verify(options: &Verify) -> Outcome {
             Err(error) => errors.push(error),
         }
     }
-    proved
-        .extend(ranges_hold.then(|| "proved: every value stays in its declared range".to_owned()));
+    if ranges_hold {
+        proved.push("proved: every value that is used stays in its declared range".to_owned());
+    }
     if proved.is_empty() && errors.is_empty() {
         proved.push(format!(
             "{} has nothing to prove: add a relation, or name a signal with `--always`",
@@ -144,27 +147,46 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
         "Written by epsig. Requests on {} are granted unless that could\n  fail to keep the relations and ranges true{goals}.",
         list(controllable.iter().map(|port| &*port.name))
     );
-    let text = verifier.synthesize(&controllable, &banner).map_err(|error| {
-        let failure = failure(std::slice::from_ref(&error));
-        session.report(&checked.sources, vec![error]);
-        failure
-    })?;
-    confirm(&session, &session.recheck(&options.out, &text)?, &options.properties)?;
-    streams::write(&options.out, text.as_bytes())
+    let mut flaw = String::new();
+    for care in [Care::Plain, Care::ForClocks] {
+        let controller = verifier.synthesize(&controllable, &banner, care).map_err(|error| {
+            let failure = failure(std::slice::from_ref(&error));
+            session.report(&checked.sources, vec![error]);
+            failure
+        })?;
+        match flaw_in(&session, &controller, &options.properties)? {
+            Some(found) => flaw = found,
+            None => return streams::write(&options.out, controller.text.as_bytes()),
+        }
+    }
+    Err(session.reject(&checked.sources, vec![verifier.unwritable(&controllable, &flaw)]))
 }
 
-/// Searches the written controller for a run that breaks it. The game was won on sets, which says
-/// nothing of the text that stands for them.
-fn confirm(session: &Session, controlled: &Checked, properties: &Properties) -> Outcome {
-    let verifier = verifier(session, controlled, properties, &[])?;
+/// Checks a written controller, and searches it for a run that breaks it. The game was won on
+/// sets, which says nothing of the text that stands for them.
+fn flaw_in(
+    session: &Session,
+    controller: &Controller,
+    properties: &Properties,
+) -> Outcome<Option<String>> {
+    let request = Request {
+        selection: &Selection::default(),
+        loader: &Folders(&[]),
+        equations: false,
+        colour: false,
+    };
+    let (controlled, messages) = pipeline::check("controlled", &controller.text, request);
+    let Some(controlled) = controlled else {
+        let first = messages.into_iter().find(Message::is_error);
+        return Ok(Some(first.map(|error| error.message).unwrap_or_default()));
+    };
+    let verifier = verifier(session, &controlled, properties, &[])?;
     let verdicts = verifier.decide();
-    let broken = verifier.properties.iter().zip(&verdicts).filter(|(property, verdict)| {
-        matches!(verdict, Verdict::Witness(_)) && **property != Property::GoesOn
+    let mut broken = verifier.properties.iter().zip(&verdicts).filter(|(property, verdict)| {
+        (controller.needs_proof || matches!(verdict, Verdict::Witness(_)))
+            && **property != Property::GoesOn
     });
-    let errors =
-        broken.filter_map(|(&property, verdict)| verifier.conclusion(property, verdict).err());
-    let errors: Vec<Diagnostic> = errors
-        .map(|error| error.note("this is the controlled program, which is therefore not written"))
-        .collect();
-    if errors.is_empty() { Ok(()) } else { Err(session.reject(&controlled.sources, errors)) }
+    let error =
+        broken.find_map(|(&property, verdict)| verifier.conclusion(property, verdict).err());
+    Ok(error.map(|error| error.message))
 }

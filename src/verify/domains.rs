@@ -52,6 +52,16 @@ impl Regions {
         }
     }
 
+    /// The regions that hold no real: those beyond an infinity, or between two adjacent constants.
+    pub fn empty(&self) -> impl Iterator<Item = i64> {
+        let is_empty = |k: &usize| match (k.checked_sub(1).map(|k| self.0[k]), self.0.get(*k)) {
+            (Some(low), Some(&high)) => low.next_up() == high,
+            (Some(low), None) => low == f64::INFINITY,
+            (None, high) => high == Some(&f64::NEG_INFINITY),
+        };
+        (0..=self.0.len()).filter(is_empty).map(|k| 2 * k as i64)
+    }
+
     /// A real of a region. `place`, between 0 and 1, says where in it.
     pub fn example(&self, region: i64, place: f64) -> f64 {
         let constant = |k: i64| self.0.get(usize::try_from(k).ok()?).copied();

@@ -48,6 +48,8 @@ pub struct Encoder<'a> {
     pub legal: Set,
     /// The states in which every memory is within its range.
     pub sound_states: Set,
+    /// The assignments in which every guess is within its range.
+    sound_guesses: Set,
     /// For each other fault, the instants that it stops.
     pub stopped: BTreeMap<FaultId, Set>,
     pub any_stop: Set,
@@ -80,6 +82,7 @@ impl<'a> Encoder<'a> {
             target: None,
             legal: logic.all.clone(),
             sound_states: logic.all.clone(),
+            sound_guesses: logic.all.clone(),
             stopped: BTreeMap::new(),
             any_stop: logic.none.clone(),
             spoilt: logic.none.clone(),
@@ -140,22 +143,38 @@ impl<'a> Encoder<'a> {
         if ty == Scalar::Real { self.regions.of(f64::from_bits(bits)) } else { bits as i64 }
     }
 
-    fn unknown(&mut self, ty: Scalar, range: Option<(i64, i64)>, is_memory: bool) -> Unknown {
+    /// Also gives the assignments in which it stands for a value.
+    fn unknown(
+        &mut self,
+        ty: Scalar,
+        range: Option<(i64, i64)>,
+        is_memory: bool,
+    ) -> (Unknown, Set) {
         let range = if ty == Scalar::Real {
             (0, self.regions.nan())
         } else {
             range.unwrap_or(self.model.bounds(ty))
         };
-        let (unknown, within) = self.variables.unknown(self.logic, range, is_memory);
+        let (unknown, mut within) = self.variables.unknown(self.logic, range, is_memory);
+        for region in self.regions.empty().filter(|_| ty == Scalar::Real) {
+            within = self.logic.without(&within, &unknown.is(self.logic, region));
+        }
         self.legal = self.logic.and(&self.legal, &within);
         if is_memory {
             self.sound_states = self.logic.and(&self.sound_states, &within);
         }
-        unknown
+        (unknown, within)
+    }
+
+    /// The instants that are legal whatever the values that are not followed turn out to be.
+    pub fn surely_legal(&self) -> Set {
+        let (logic, guesses) = (self.logic, self.logic.variables(self.guesses.iter().copied()));
+        logic.not(&logic.exists_both(&guesses, &self.sound_guesses, &logic.not(&self.legal)))
     }
 
     fn guess(&mut self, ty: Scalar, range: Option<(i64, i64)>) -> Word {
-        let unknown = self.unknown(ty, range, false);
+        let (unknown, within) = self.unknown(ty, range, false);
+        self.sound_guesses = self.logic.and(&self.sound_guesses, &within);
         self.guesses.extend(unknown.bits);
         self.abstracted.extend(self.target);
         unknown.word
@@ -186,7 +205,7 @@ impl<'a> Encoder<'a> {
                 word
             }
             Storage::Input | Storage::State => {
-                let unknown = self.unknown(var.ty, var.range, var.storage == Storage::State);
+                let (unknown, _) = self.unknown(var.ty, var.range, var.storage == Storage::State);
                 self.unknowns.entry(cell).or_insert(unknown).word.clone()
             }
             _ => self

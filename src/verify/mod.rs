@@ -1,7 +1,23 @@
 //! Proves properties of a program in every reachable state, or finds the inputs that break them.
+//!
+//! One instant of the step program is run on sets, and the system that this gives is searched. What
+//! is not followed exactly, such as arithmetic on reals, is a *guess*: a variable that may take any
+//! value at each instant. So the search sees every run of the program, and perhaps others.
+//!
+//! | Verdict | It rests on | Why it is right |
+//! |---|---|---|
+//! | A relation, a range, `--always` or `--never` holds; `--reachable` fails | No run of the larger set has the instant | The real runs are among them |
+//! | One of those fails; `--reachable` holds | A path in the larger set | It is replayed on the interpreter |
+//! | An instant is always possible | In each state of the larger set, some input is legal *for all* guesses | The real values are among the guesses |
+//! | The program halts | A state in which no input is legal *for any* guess | The path to it is replayed |
+//! | A controller is safe | It wins for all guesses | As for the first row |
+//! | No controller exists | It is said only where nothing is guessed | |
+//!
+//! Anything else is undecided.
 
 mod claims;
 mod cone;
+mod deadlock;
 mod domains;
 mod encode;
 mod flatten;
@@ -18,13 +34,13 @@ use epsig_lang::kernel::{Def, Op, Port, Rule};
 
 use crate::backend::Externals;
 use crate::pipeline::Checked;
-use crate::run::reacts_to_nothing;
 use crate::step::{Fault, FaultId, VarId};
 pub use claims::unproved_claims;
 use cone::Cones;
 use encode::Encoder;
 use model::{Effort, Model};
 pub use replay::Witness;
+pub use synthesis::{Care, Controller};
 
 /// Each is tried in turn while the nodes run out. A small manager starts at once.
 const NODES: [usize; 3] = [1 << 17, 1 << 20, NODE_LIMIT];
@@ -137,6 +153,12 @@ impl<'a> Verifier<'a> {
                 }
             }
         }
+        if let Some(k) = self.properties.iter().position(|&property| property == Property::GoesOn)
+            && is_open(&verdicts[k])
+            && self.has_an_instant_for_every_state(&cones)
+        {
+            verdicts[k] = Verdict::NoWitness;
+        }
         verdicts
     }
 
@@ -174,21 +196,6 @@ impl<'a> Verifier<'a> {
         [present.clone(), encoder.logic.and(&present, &value)]
     }
 
-    /// The instants at which something happens.
-    fn active(&self, encoder: &mut Encoder) -> Set {
-        if reacts_to_nothing(self.model.kernel, self.model.solved) {
-            return encoder.logic.all.clone();
-        }
-        let given: Vec<Set> = self
-            .model
-            .program
-            .inputs
-            .iter()
-            .map(|port| encoder.read((port.present, 0)).bit(0).clone())
-            .collect();
-        encoder.logic.any(&given)
-    }
-
     /// The instants that break a property or, for `--reachable`, reach it.
     fn goal(
         &self,
@@ -210,10 +217,7 @@ impl<'a> Verifier<'a> {
                     &if wish == Wish::Always { logic.without(&present, &is_true) } else { is_true },
                 )
             }
-            Property::GoesOn => logic.without(
-                &encoder.sound_states,
-                &system.states_with(&logic.and(active, &encoder.legal)),
-            ),
+            Property::GoesOn => deadlock::states_without(encoder, system, active, &encoder.legal),
         }
     }
 
@@ -263,6 +267,11 @@ impl<'a> Verifier<'a> {
                     Verdict::Witness,
                 );
             }
+        }
+        if let Some(k) = properties.iter().position(|&property| property == Property::GoesOn)
+            && matches!(verdicts[k], Verdict::NoWitness)
+        {
+            verdicts[k] = deadlock::despite_guesses(encoder, &mut system, &active, work)?;
         }
         Some(verdicts)
     }

@@ -17,7 +17,7 @@ const ATTEMPTS: u32 = 500;
 pub struct Witness {
     /// The inputs of each instant, and its outputs unless it stopped.
     pub instants: Vec<(Vec<u64>, Option<Vec<u64>>)>,
-    /// Whether it needs an `init any` to be other than zero, which a run makes it.
+    /// Whether it needs an `init any` to be other than what a run makes it.
     pub needs_other_start: bool,
 }
 
@@ -28,13 +28,26 @@ impl Verifier<'_> {
         path: &[Assignment],
         property: Property,
     ) -> Option<Witness> {
-        let externals = self.externals.clone().filter(|_| !self.model.kernel.timed)?;
-        let machine =
-            Machine::new(self.model.program.clone(), externals, Engine::Interpreter, false);
+        let machine = self.machine()?;
         let has_reals = self.model.program.vars.values().any(|var| var.ty == Scalar::Real);
         let attempts =
             if has_reals { (ATTEMPTS / (1 + path.len() as u32 / 100)).max(2) } else { 2 };
         (0..attempts).find_map(|attempt| self.run(&machine, encoder, path, property, attempt))
+    }
+
+    /// Whether the program gets through a first instant with inputs like these.
+    pub(super) fn can_start_with(&self, encoder: &Encoder, instant: Assignment) -> bool {
+        // A deadlock's path ends in a state with no instant. With no memory, any state matches it.
+        let path = [instant.clone(), instant];
+        self.machine().is_some_and(|machine| {
+            let run = |attempt| self.run(&machine, encoder, &path, Property::GoesOn, attempt);
+            (0..ATTEMPTS / 10).find_map(run).is_some()
+        })
+    }
+
+    fn machine(&self) -> Option<Machine> {
+        let externals = self.externals.clone().filter(|_| !self.model.kernel.timed)?;
+        Some(Machine::new(self.model.program.clone(), externals, Engine::Interpreter, false))
     }
 
     fn run(

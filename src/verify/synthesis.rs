@@ -4,9 +4,10 @@
 //! are looked at in turn, and each is granted if the rest can still be chosen safely.
 
 use epsig_clock_calculus::dynamics::Set;
-use epsig_clock_calculus::{ClockId, Reading};
+use epsig_clock_calculus::{ClockId, Node, Reading};
 use epsig_lang::kernel::{Port, SignalId};
 use epsig_lang::{Code, Diagnostic, list};
+use rustc_hash::FxHashSet;
 
 use super::domains::Unknown;
 use super::encode::{Cell, Encoder};
@@ -15,7 +16,7 @@ use super::formula::{Observed, Writer};
 use super::model::Effort;
 use super::sights::{Lookout, Sight};
 use super::{NODES, Property, Verifier, WORK};
-use crate::step::{Storage, VarId};
+use crate::step::{PortVars, Storage, VarId};
 
 /// A value with more cases than this is not tested by a controller.
 const MOST_VALUES: u64 = 1 << 12;
@@ -28,9 +29,30 @@ struct Request {
     present: VarId,
 }
 
+pub struct Controller {
+    pub text: String,
+    /// Whether withholding an event may break an assumption, so that the game does not vouch for it.
+    pub needs_proof: bool,
+}
+
+/// How a controller treats the clocks of the other inputs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Care {
+    /// It takes a grant to have no bearing on them, which gives the plainest text.
+    Plain,
+    /// It withholds no event that their limits need. And it keeps its decisions from the clock
+    /// calculus, which would reject an input that the controller never lets the program read.
+    ForClocks,
+}
+
 impl Verifier<'_> {
     /// The text of the controlled program. `controllable` are inputs that are booleans or events.
-    pub fn synthesize(&self, controllable: &[&Port], banner: &str) -> Result<String, Diagnostic> {
+    pub fn synthesize(
+        &self,
+        controllable: &[&Port],
+        banner: &str,
+        care: Care,
+    ) -> Result<Controller, Diagnostic> {
         let (program, cones) = (&self.model.program, self.model.cones());
         let mut requests = vec![];
         for port in controllable
@@ -60,7 +82,7 @@ impl Verifier<'_> {
         let work = self.effort.saturating_mul(WORK);
         let attempt = |nodes| {
             self.model.encode(&cones, &body, false, Effort { nodes, work }, |encoder| {
-                self.control(encoder, &requests, banner, work)
+                self.control(encoder, &requests, banner, care, work)
             })
         };
         let too_large = Diagnostic::new(
@@ -78,8 +100,9 @@ impl Verifier<'_> {
         encoder: &mut Encoder,
         requests: &[Request],
         banner: &str,
+        care: Care,
         work: u64,
-    ) -> Option<Result<String, Diagnostic>> {
+    ) -> Option<Result<Controller, Diagnostic>> {
         let (logic, kernel) = (encoder.logic, self.model.kernel);
         let mut unsafe_instants = logic.none.clone();
         for property in &self.properties {
@@ -115,9 +138,21 @@ impl Verifier<'_> {
                 .label(kernel.span, "in this process")
                 .help("declare a narrower range")));
         }
-        let wide = encoder.unknowns.values().filter(|unknown| is_wide(unknown));
-        let hidden: Vec<u32> =
-            wide.flat_map(|unknown| &unknown.bits).chain(&encoder.guesses).copied().collect();
+        let late = self.read_after(requests);
+        let is_late = |cell: &Cell| {
+            late.contains(&cell.0) && requests.iter().all(|request| request.cell != *cell)
+        };
+        let is_hidden = |cell: &Cell, unknown: &Unknown| is_wide(unknown) || is_late(cell);
+        let unseen = encoder.unknowns.iter().filter(|(cell, unknown)| is_hidden(cell, unknown));
+        let hidden: Vec<u32> = unseen
+            .flat_map(|(_, unknown)| &unknown.bits)
+            .chain(&encoder.guesses)
+            .copied()
+            .collect();
+        // An input that comes after one request is hidden from all, which may be more than it need be.
+        let is_exact = encoder.guesses.is_empty()
+            && !encoder.unknowns.values().any(is_wide)
+            && (requests.len() == 1 || !encoder.unknowns.keys().any(is_late));
         let chosen: Vec<u32> = requests
             .iter()
             .flat_map(|request| encoder.unknowns.get(&request.cell))
@@ -131,9 +166,11 @@ impl Verifier<'_> {
             .filter(|(request, _)| is_event(request))
             .map(|(_, &variable)| variable)
             .collect();
-        let (safe, wins) = system.safe_choices(&encoder.legal, &chosen, &events, &hidden, work)?;
+        let is_careful = care == Care::ForClocks;
+        let (safe, wins) =
+            system.safe_choices(&encoder.legal, &chosen, &events, is_careful, &hidden, work)?;
         if !wins {
-            return Some(Err(self.no_controller(encoder, requests, hidden.is_empty())));
+            return Some(Err(self.no_controller(encoder, requests, is_exact)));
         }
 
         system.allowed = logic.and(&system.allowed, &safe);
@@ -177,19 +214,26 @@ impl Verifier<'_> {
             let sights = encoder
                 .unknowns
                 .iter()
-                .filter(|(cell, unknown)| !unseen(cell) && !is_wide(unknown));
+                .filter(|(cell, unknown)| !unseen(cell) && !is_hidden(cell, unknown));
             let sights: Vec<Sight> = sights
                 .map(|(&cell, unknown)| self.sight(&flat, encoder, cell, unknown, request.signal))
                 .collect();
-            lines.extend(grant(
+            let (definitions, mut value) = grant(
                 &mut flat,
                 &mut lookout,
                 encoder,
                 sights,
-                (request.signal, &asked[k], is_event(request)),
+                (&asked[k], is_event(request)),
                 [&may_be_true, &logic.not(&may_be_false)],
                 &care,
-            ));
+            );
+            lines.extend(definitions);
+            if is_careful {
+                let (request, never) = (&asked[k], flat.local("never", "boolean".to_owned()));
+                lines.push(format!("{never} := {never} $ init false | {never} ^= {request}"));
+                value = format!("({request} when {never}) default ({value})");
+            }
+            lines.push(format!("{} := {value}", flat.clock(request.signal)));
         }
         lookout.finish(&mut flat, &self.model);
         let as_asked = |id| {
@@ -205,8 +249,37 @@ impl Verifier<'_> {
         ];
         let blind =
             "\n  Some values are not followed exactly, so it may refuse a request that is safe.";
-        let banner = format!("{banner}{}", if hidden.is_empty() { "" } else { blind });
-        (!logic.has_overflowed()).then(|| Ok(flat.file(&banner, &sections)))
+        let banner = format!("{banner}{}", if is_exact { "" } else { blind });
+        let no_events = logic.cube(events.iter().map(|&variable| (variable, false)));
+        let needs_event = logic.without(&encoder.legal, &logic.given(&no_events, &encoder.legal));
+        let needs_proof = !needs_event.is_empty() && (!is_careful || requests.len() > 1);
+        let controller = Controller { text: flat.file(&banner, &sections), needs_proof };
+        (!logic.has_overflowed()).then_some(Ok(controller))
+    }
+
+    /// The values of the demanded inputs whose clocks depend on a grant. With `dirty ^= when open`,
+    /// there is no `dirty` to look at until `open` is granted.
+    fn read_after(&self, requests: &[Request]) -> FxHashSet<VarId> {
+        let (kernel, solved) = (self.model.kernel, self.model.solved);
+        let granted = |request: &Request| match request.cell.0 == request.present {
+            true => Node::Clock(solved.clock_of[request.signal]),
+            false => Node::Value(request.signal),
+        };
+        let mut after: FxHashSet<Node> = requests.iter().map(granted).collect();
+        for action in &solved.reaction.actions {
+            let mut is_after = false;
+            solved.needs(kernel, &solved.reaction, action, &mut |node| {
+                is_after |= after.contains(&node)
+            });
+            if is_after {
+                action.computes(&mut |node| _ = after.insert(node));
+            }
+        }
+        let is_late = |port: &&PortVars| {
+            port.consumed.is_some() && after.contains(&Node::Clock(solved.clock_of[port.clock]))
+        };
+        let late = self.model.program.inputs.iter().filter(is_late);
+        late.flat_map(|port| &port.leaves).map(|leaf| leaf.var).collect()
     }
 
     fn no_controller(&self, encoder: &Encoder, requests: &[Request], is_exact: bool) -> Diagnostic {
@@ -231,6 +304,32 @@ impl Verifier<'_> {
         } else {
             self.doubt(error, &encoder.abstracted)
         }
+    }
+
+    /// The error for a controller that exists, but whose text has this `flaw`.
+    pub fn unwritable(&self, controllable: &[&Port], flaw: &str) -> Diagnostic {
+        let names = || controllable.iter().map(|port| &*port.name);
+        let is_property = |port: &&&Port| self.shown.iter().any(|own| std::ptr::eq(*own, **port));
+        let (port, label, help) = match controllable.iter().find(is_property) {
+            Some(port) => (
+                port,
+                "this is also a property, and the controller cannot stop it being asked for",
+                "copy it to an output, and make that the property",
+            ),
+            None => (
+                &controllable[0],
+                "its grant and the clocks of the inputs depend on each other",
+                "make the request a boolean whose clock no other request decides",
+            ),
+        };
+        Diagnostic::new(
+            Code::Unsupported,
+            format!("cannot write a controller for {}", list(names())),
+        )
+        .label(port.origin.span, label)
+        .note(format!("in the controlled program, {flaw}"))
+        .help(help)
+        .signals(names())
     }
 
     /// Why a program cannot be given a controller, if it cannot.
@@ -264,18 +363,17 @@ impl Verifier<'_> {
     }
 }
 
-/// The equations that grant one request. `sets` say where it may be true, and where it must be.
+/// The value that one request is granted, after the equations that it needs. `sets` say where it may be true, and where it must be.
 fn grant(
     flat: &mut Flattener,
     lookout: &mut Lookout,
     encoder: &Encoder,
     sights: Vec<Sight>,
-    (signal, request, is_event): (SignalId, &str, bool),
+    (request, is_event): (&str, bool),
     sets: [&Set; 2],
     care: &Set,
-) -> Vec<String> {
+) -> (Vec<String>, String) {
     let (mut observed, carried): (Vec<Observed>, Vec<_>) = sights.into_iter().unzip();
-    let granted = flat.clock(signal);
     let write = |observed: &[Observed], new_name: &mut dyn FnMut() -> String| {
         let (definitions, mentioned, known) = Default::default();
         let mut writer =
@@ -303,6 +401,5 @@ fn grant(
         ("true", _) => format!("{request} or {}", must.text),
         _ => format!("if {request} then {} else {}", may.text, must.text),
     };
-    lines.push(format!("{granted} := {value}"));
-    lines
+    (lines, value)
 }

@@ -111,7 +111,7 @@ impl Verifier<'_> {
                         &format!("this fails at instant {last}, and no sooner"),
                     ),
                 };
-                let note = "this takes an `init any` other than zero, so `run` does not show it";
+                let note = "this takes an `init any` other than the value nearest to zero, so `run` does not show it";
                 found.map_err(|error| if *needs_other_start { error.note(note) } else { error })
             }
             Verdict::Spurious(abstracted) => error(

@@ -8,8 +8,8 @@ use epsig::{Compiler, Engine, Instance, Signals, Value};
 use fastrand::Rng;
 
 /// Absent, or a truth.
-type Sign = Option<bool>;
-type Assignment = Vec<Sign>;
+pub type Sign = Option<bool>;
+pub type Assignment = Vec<Sign>;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Equation {
@@ -106,7 +106,7 @@ impl Random {
         self.equations.iter().zip(state).map(next).collect()
     }
 
-    fn allows(&self, state: &[bool], s: &[Sign]) -> bool {
+    pub fn allows(&self, state: &[bool], s: &[Sign]) -> bool {
         let both = |a: usize, b: usize, k: usize, op: fn(bool, bool) -> bool| {
             s[a].is_some() == s[b].is_some() && s[k] == s[a].zip(s[b]).map(|(a, b)| op(a, b))
         };

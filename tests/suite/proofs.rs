@@ -294,3 +294,61 @@ fn a_controller_says_when_it_is_more_careful_than_it_need_be() {
     let blind = controlled(&source("short"), "--controllable heat", "--always ok");
     assert!(blind.read("safe.sig").contains(doubt));
 }
+
+#[test]
+fn a_controller_cannot_see_an_input_that_its_grant_demands() {
+    let source = "process P = ( ? boolean open, dirty; ! boolean safe, opened; )
+        (| dirty ^= when open | safe := not dirty | opened := open |);";
+    let folder = controlled(source, "--controllable open", "--always safe");
+    folder.write("in.csv", "open,dirty\nt,\nf,\n");
+    let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+    assert_eq!(trace.column("opened"), ["false", "false"]);
+}
+
+#[test]
+fn an_event_that_another_input_needs_is_not_withheld() {
+    let source = |clash: &str| {
+        format!(
+            "process P = ( ? event go; boolean data; ! boolean ok; )
+               (| ok := (go and data) {clash} |);"
+        )
+    };
+    let flags = "synthesize main.sig --controllable go --always ok --out safe.sig";
+    let outcome = Folder::with(&source("")).epsig(flags);
+    assert!(outcome.status == 1 && outcome.stderr.contains("[E0903]"), "{outcome:?}");
+    let folder = Folder::with(&source("or not data"));
+    folder.epsig(flags).success();
+    folder.write("in.csv", "go,data\nt,f\n");
+    assert_eq!(folder.run("safe.sig --input in.csv").success(), "instant,ok\n1,true\n");
+}
+
+#[test]
+fn a_controlled_program_keeps_clocks_that_define_each_other() {
+    let folder = Folder::with(
+        "type Colour = enum (red, green, blue);
+         type Pair = struct (integer n; boolean b;);
+         function Make = ( ? integer n; boolean b; ! Pair r; ) (| r.n := n | r.b := b |);
+         process Top = ( ? event tick; boolean i; ! integer k; boolean same, ok; )
+           (| equal := ((Make((1 when same), true) when s) default Make(k, same)) == Make((-2) when same, ok)
+            | same := colour = colour | colour := #blue when tick | ok := s or same
+            | case colour in {#red, #blue}: (| s := i |) else (| s := true |) end
+            | k ::= defaultvalue 1
+            |) where Colour colour; boolean s, equal; end;",
+    );
+    folder.epsig("synthesize main.sig --controllable i --always ok --out safe.sig").success();
+    folder.write("in.csv", "tick,i\nt,t\nt,f\n");
+    for program in ["main.sig", "safe.sig"] {
+        let trace = folder.run(&format!("{program} --input in.csv")).success();
+        assert_eq!(trace, "instant,k,same,ok\n1,1,true,true\n2,1,true,true\n");
+    }
+}
+
+#[test]
+fn a_controlled_program_starts_within_its_ranges() {
+    let source = "process P = ( ? boolean go; integer[1..5] x; ! integer y; boolean ok; )
+        (| y := (x when go) $ init any | ok := not (go and x = 5) |);";
+    let folder = controlled(source, "--controllable go", "--always ok");
+    folder.write("in.csv", "go,x\nt,3\nt,5\nt,2\n");
+    let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
+    assert_eq!(trace.column("y"), ["1", "", "3"]);
+}
