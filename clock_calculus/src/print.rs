@@ -267,8 +267,6 @@ impl<'a> Printer<'a> {
                 );
             }
         }
-        let quoted =
-            |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
         let node = |_, (_, (text, shape)): (_, &(String, &str))| {
             format!("label=\"{}\" shape={shape}", quoted(text))
         };
@@ -285,6 +283,13 @@ impl<'a> Printer<'a> {
             )
         )
     }
+}
+
+/// Text for a label of DOT. Graphviz passes what XML forbids straight into its SVG.
+fn quoted(text: &str) -> String {
+    let is_forbidden =
+        |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
+    text.replace(is_forbidden, "?").replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }
 
 /// What is left of `(a + b)` after its first bracket, without the last, if the two are a pair.

@@ -9,7 +9,7 @@ use epsig_lang::{Code, Diagnostic};
 use super::args::Build;
 use super::session::{Form, Session};
 use super::{Failure, Outcome, say, streams};
-use crate::backend::c::{self, Input};
+use crate::backend::c::{self, Flows, Input};
 use crate::backend::fmu::{self, Fmu};
 use crate::pipeline::Checked;
 use crate::run::faults::Faults;
@@ -27,7 +27,7 @@ pub fn build(options: &Build) -> Outcome {
     let files = if checked.kernel.timed {
         timed(&session, &checked, options)?
     } else {
-        discrete(&session, &checked, options.main)?
+        discrete(&session, &checked, options.main)
     };
     std::fs::create_dir_all(&options.out)
         .map_err(|error| streams::cannot("create", &options.out, &error))?;
@@ -57,26 +57,29 @@ fn as_bytes(files: Vec<(String, String)>) -> Files {
     files.into_iter().map(|(name, text)| (name, text.into_bytes())).collect()
 }
 
-fn discrete(session: &Session, checked: &Checked, main: bool) -> Outcome<Files> {
+fn discrete(session: &Session, checked: &Checked, main: bool) -> Files {
     let Checked { kernel, solved, sources, .. } = checked;
-    let flows = main
-        .then(|| checked.for_flows())
-        .transpose()
-        .map_err(|errors| session.reject(sources, errors))?
-        .flatten();
-    let step = |solved| (solved, step::discrete(kernel, solved, &Vec::from_iter(&kernel.outputs)));
-    let (plain, flows) = (step(solved), flows.as_ref().map(step));
-    let [plain, flows] = [Some(&plain), flows.as_ref()].map(|step| {
-        step.map(|(solved, (program, entry))| Input {
-            kernel,
-            solved,
-            sources,
-            program,
-            entry: *entry,
-            hosted: None,
-        })
-    });
-    Ok(as_bytes(plain.map(|plain| c::files(plain, main.then_some(flows))).unwrap_or_default()))
+    let outputs = Vec::from_iter(&kernel.outputs);
+    let (program, entry) = step::discrete(kernel, solved, &outputs);
+    let plain = Input { kernel, solved, sources, program: &program, entry, hosted: None };
+    as_bytes(match main.then(|| checked.for_flows()) {
+        None => c::files(plain, None),
+        Some(Ok(None)) => c::files(plain, Some(Flows::Same)),
+        Some(Ok(Some(solved))) => {
+            let (program, entry) = step::discrete(kernel, &solved, &outputs);
+            let other = Input { solved: &solved, program: &program, entry, ..plain };
+            c::files(plain, Some(Flows::Other(other)))
+        }
+        Some(Err(errors)) => {
+            if let Some(error) = errors.first().filter(|_| session.is_for_people()) {
+                say(&format!(
+                    "note: the driver takes no `--flows`: with them, {}\n",
+                    error.message
+                ));
+            }
+            c::files(plain, Some(Flows::Refused))
+        }
+    })
 }
 
 fn timed(session: &Session, checked: &Checked, options: &Build) -> Outcome<Files> {
@@ -124,6 +127,7 @@ fn compile(fmu: &Fmu) -> io::Result<Vec<u8>> {
     command
         .args(words)
         .args("-std=c99 -O2 -shared -fPIC -fvisibility=hidden -o binary".split(' '))
+        .arg("-DFMI3_OVERRIDE_FUNCTION_PREFIX")
         .current_dir(&folder);
     for (name, text) in
         fmu.files.iter().filter_map(|(name, text)| Some((name.strip_prefix("sources/")?, text)))

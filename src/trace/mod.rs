@@ -112,8 +112,41 @@ impl Column {
     }
 }
 
+fn stamp_names(is_timed: bool) -> &'static [&'static str] {
+    if is_timed { &["time", "eps"] } else { &["instant"] }
+}
+
+/// The names of some columns in a trace. One that the stamp has taken gets underscores until it is
+/// free: an output `time` is `time_`.
+pub fn headings(names: &[&str], is_timed: bool) -> Vec<String> {
+    let heading = |&name: &&str| {
+        let mut heading = name.to_owned();
+        if stamp_names(is_timed).contains(&name) {
+            while names.contains(&&*heading) {
+                heading.push('_');
+            }
+        }
+        heading
+    };
+    names.iter().map(heading).collect()
+}
+
 impl Table {
     pub fn stamp_names(&self) -> &'static [&'static str] {
-        if self.timed { &["time", "eps"] } else { &["instant"] }
+        stamp_names(self.timed)
+    }
+
+    /// What a trace calls each column.
+    pub fn headings(&self) -> Vec<String> {
+        headings(&Vec::from_iter(self.columns.iter().map(|column| &*column.name)), self.timed)
+    }
+
+    /// The same table, with each column named by its heading.
+    fn under_headings(&self) -> Table {
+        let rename = |(column, name): (&Column, String)| Column { name, ..column.clone() };
+        Table {
+            columns: self.columns.iter().zip(self.headings()).map(rename).collect(),
+            ..self.clone()
+        }
     }
 }

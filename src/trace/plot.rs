@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::cells::show;
 use super::envelope::Envelope;
 use super::{Column, Kind, Sink, Stamp, Table};
-use crate::markup::escape;
+use crate::markup::{escape, is_unprintable};
 
 /// Plotters places points on whole dots, so it draws this many times larger than is shown.
 const FINE: u32 = 4;
@@ -162,7 +162,7 @@ impl Panel {
             Kind::Enum(names) | Kind::Text(names) if names.len() <= 16 => names.len() as u64,
             _ => return None,
         };
-        let name = |k| show(kind, k).replace(char::is_control, "?").chars().take(10).collect();
+        let name = |k| show(kind, k).replace(is_unprintable, "?").chars().take(10).collect();
         Some((0..count).map(name).collect())
     }
 
@@ -259,9 +259,7 @@ impl Panel {
                 chart.draw_series(points.iter().map(|point| {
                     let text = match column.kind {
                         Kind::Real => short(format!("{:.3e}", point.1).parse().unwrap_or(point.1)),
-                        _ => {
-                            show(&column.kind, point.1 as i64 as u64).replace(char::is_control, "?")
-                        }
+                        _ => show(&column.kind, point.1 as i64 as u64).replace(is_unprintable, "?"),
                     };
                     EmptyElement::at(place(point))
                         + Text::new(text, (0, -5 * FINE as i32), above.clone())

@@ -122,10 +122,21 @@ impl Reader {
             warn_of_blank: wanted.reacts_to_nothing,
             warnings: vec![],
         };
-        let mut needed: Vec<&str> =
-            wanted.table.columns.iter().map(|column| &*column.name).collect();
+        // An input named `time` needs a column apart from the date's. One named `instant` or `eps`
+        // may go by its name, unless the header also has the heading that a trace would give it.
+        let headings = wanted.table.headings();
+        let columns = wanted.table.columns.iter().zip(&headings);
+        let mut needed: Vec<&str> = columns
+            .map(|(column, heading)| if column.name == "time" { &**heading } else { &*column.name })
+            .collect();
         needed.extend(wanted.table.timed.then_some("time"));
         let header = reader.find_header(&needed)?;
+        let is_complete = header.found == needed.len();
+        for (name, heading) in needed.iter_mut().zip(&headings) {
+            if is_complete && name != heading && header.names.contains(heading) {
+                *name = heading;
+            }
+        }
         reader.places = reader.match_header(&header, &needed, wanted.harmless)?;
         reader.time = wanted.table.timed.then(|| reader.places.pop()).flatten();
         reader.header_len = header.names.len();

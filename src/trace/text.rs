@@ -66,12 +66,7 @@ fn print_stamp(stamp: Stamp, between: &[u8], out: &mut Vec<u8>) {
 }
 
 fn names(table: &Table) -> Vec<String> {
-    table
-        .stamp_names()
-        .iter()
-        .map(|&name| name.to_owned())
-        .chain(table.columns.iter().map(|column| column.name.clone()))
-        .collect()
+    table.stamp_names().iter().map(|&name| name.to_owned()).chain(table.headings()).collect()
 }
 
 pub struct Csv(Buffered);
@@ -128,7 +123,7 @@ pub struct JsonLines(Buffered);
 
 impl JsonLines {
     pub fn new(table: &Table, out: Box<dyn Write>) -> JsonLines {
-        JsonLines(Buffered::new(table, out))
+        JsonLines(Buffered::new(&table.under_headings(), out))
     }
 }
 

@@ -74,7 +74,7 @@ impl Vcd {
         };
         let mut tracks = vec![];
         out.add_module(&word(&table.title))?;
-        for column in [counter].into_iter().chain(table.columns.iter().cloned()) {
+        for column in [counter].into_iter().chain(table.under_headings().columns) {
             let (ty, bits) = variable(&column.kind);
             let id = out.add_var(ty, bits, &word(&column.name), None)?;
             tracks.push(Track { column, id, presence: None, written: None });

@@ -4,11 +4,13 @@ import json
 import subprocess
 import zipfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import fmpy
 import numpy as np
 import pytest
 from conftest import EPSIG, EXAMPLES, STRICT, call, run
+from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 
@@ -99,3 +101,108 @@ def test_refusals(source, what, column):
     assert (done.returncode, said["code"], said["line"], said["column"]) == (1, "E0102", 1, column)
     assert what in said["message"]
     assert not Path("out").exists()
+
+
+def instance(body, **more):
+    """The description of a process, an instance of it, and the value references by name."""
+    Path("p.sig").write_text(f"type Gear = enum (low, high); process P = {body};")
+    folder = fmpy.extract(build("p.sig"), Path("unpacked").absolute())
+    model = fmpy.read_model_description(folder)
+    fmu = fmpy.instantiate_fmu(folder, model, "ModelExchange", **more)
+    fmu.enterInitializationMode()
+    return model, fmu, {each.name: each.valueReference for each in model.modelVariables}
+
+
+def settle(fmu):
+    while fmu.updateDiscreteStates()[0]:
+        pass
+    fmu.enterContinuousTimeMode()
+
+
+def test_the_ball_bounces_under_eulers_rule():
+    result = fmpy.simulate_fmu(
+        build(EXAMPLES / "ball.sig"), stop_time=3.0, solver="Euler", output_interval=1e-3
+    )
+    rises = np.diff(np.sign(result["speed"])) > 1
+    # Dropped from 1, it lands at t = sqrt(2 / g), and each flight is 0.8 of the one before.
+    landings = np.sqrt(2 / 9.81) * (1 + 8 * (1 - 0.8 ** np.arange(6)))
+    assert result["time"][1:][rises][:6] == pytest.approx(landings, abs=0.08)
+    assert result["height"].min() > -0.01
+
+
+def test_the_description_has_resets_ranges_and_dependencies():
+    model, fmu, reference = instance("""( ? real u, w; integer[1..5] gain; ! real y, z; )
+        (| der x := u init 0.0 reset 0.0 when up(last(x) - w) | der v := x * time init 1.0
+         | y := real(gain) * v | z := if u > 0.0 then x else v |) where real x, v; end""")
+    # FMPy does not read this attribute.
+    reset = ElementTree.parse("unpacked/modelDescription.xml").iterfind(".//*[@reinit='true']")
+    assert [each.get("name") for each in reset] == ["state(x)"]
+    (gain,) = (each for each in model.modelVariables if each.name == "gain")
+    assert (gain.start, gain.min, gain.max) == ("1", "1", "5")
+    found = {
+        each.variable.name: {known.name for known in each.dependencies}
+        for each in [*model.outputs, *model.derivatives, *model.eventIndicators]
+    }
+    assert found == {
+        "y": {"gain", "state(v)"},
+        "z": {"u", "state(x)", "state(v)"},
+        "der(x)": {"u"},
+        "der(v)": {"time", "state(x)"},
+        "guard(up(last(x) - w))": {"state(x)", "w"},
+    }
+    fmu.exitInitializationMode()
+    settle(fmu)
+    assert fmu.getFloat64([reference["y"]]) == [1.0]
+    fmu.setFloat64([reference["state(v)"]], [7.0])
+    assert fmu.getFloat64([reference["y"]]) == [7.0]
+
+
+def test_a_discrete_output_waits_for_an_event():
+    _, fmu, reference = instance("""( ! integer whole; )
+        (| der x := 1.0 init 0.5 | whole := integer(x) |) where real x; end""")
+    fmu.exitInitializationMode()
+    settle(fmu)
+    assert fmu.completedIntegratorStep() == (False, False)
+    fmu.setTime(1.0)
+    fmu.setFloat64([reference["state(x)"]], [1.5])
+    assert fmu.getInt32([reference["whole"]]) == [0]
+    assert fmu.completedIntegratorStep() == (True, False)
+    fmu.enterEventMode()
+    settle(fmu)
+    assert fmu.getInt32([reference["whole"]]) == [1]
+
+
+def test_a_first_instant_that_fails_is_an_error_of_a_declared_category():
+    logged = []
+    model, fmu, reference = instance(
+        "( ? real u; ! real x; ) (| der x := u init 0.0 | assert(u > 0.0) |)",
+        logger=lambda *said: logged.append(said[-2].decode()),
+    )
+    for fails in [lambda: fmu.getFloat64([reference["x"]]), fmu.exitInitializationMode]:
+        with pytest.raises(FMICallException):
+            fails()
+    assert set(logged) == {category.name for category in model.logCategories}
+    fmu.setFloat64([reference["u"]], [1.0])
+    fmu.exitInitializationMode()
+
+
+def test_short_enumerations(monkeypatch):
+    monkeypatch.setenv("CC", "cc -fshort-enums")
+    _, fmu, reference = instance("""( ? Gear a, b; ! Gear c, d; real x; )
+        (| der x := (if a = b then 1.0 else 0.0) init 0.0 | c := a | d := b |)""")
+    fmu.setInt64([reference["b"], reference["a"]], [1, 0])
+    fmu.exitInitializationMode()
+    settle(fmu)
+    assert fmu.getInt64([reference["c"], reference["d"]]) == [0, 1]
+
+
+def test_the_sources_of_two_models_link_together():
+    for example in ["ball", "thermostat"]:
+        call(EPSIG, "build", EXAMPLES / f"{example}.sig", "--out", ".", "--fmu")
+        zipfile.ZipFile(f"{example.title()}.fmu").extractall()
+    headers = Path(fmpy.__file__).parent / "c-code"
+    command = ["gcc", "-shared", "-fPIC", "-I", headers, "-o", "all.so"]
+    call(*command, *Path("sources").glob("*.c"))
+    assert {"Ball_fmi3Reset", "Thermostat_fmi3Reset"} <= set(call("nm", "-D", "all.so").split())
+    call(*command, "-DFMI3_OVERRIDE_FUNCTION_PREFIX", *Path("sources").glob("Ball*.c"))
+    assert "fmi3Reset" in call("nm", "-D", "all.so").split()

@@ -92,16 +92,16 @@ static const char *cell(size_t k)
     return *text && strcmp(text, "_") && strcmp(text, "\342\212\245") ? text : NULL;
 }
 
-static size_t width(column_kind kind)
+/* An enumeration may be as narrow as its values allow. */
+static int tag_at(const column *of, const void *value)
 {
-    static const size_t widths[] = {0, sizeof(bool), 2, 4, 8, sizeof(double), 1, 0, sizeof(column_kind)};
-    return widths[kind];
+    return of->size == 1 ? *(const uint8_t *)value : of->size == 2 ? *(const uint16_t *)value : (int)*(const int32_t *)value;
 }
 
 /* The value as it is laid out in the structure of the inputs. */
 static uint64_t parse(const column *of, const char *text)
 {
-    union { uint64_t bytes; bool truth; int16_t i16; int32_t i32; int64_t i64; double real; uint8_t u8; column_kind tag; } value = {0};
+    union { uint64_t bytes; bool truth; int16_t i16; int32_t i32; int64_t i64; double real; uint8_t u8; } value = {0};
     char *end = NULL;
     bool fits = false;
     if (of->kind == AS_EVENT || of->kind == AS_BOOLEAN) {
@@ -123,7 +123,9 @@ static uint64_t parse(const column *of, const char *text)
     } else if (of->kind == AS_ENUM) {
         for (int k = 0; of->names[k] && !fits; k++) {
             fits = !strcmp(text + (*text == '#'), of->names[k]);
-            value.tag = (column_kind)k;
+            if (of->size == 1) value.u8 = (uint8_t)k;
+            else if (of->size == 2) value.i16 = (int16_t)k;
+            else value.i32 = k;
         }
     } else {
         const long long whole = strtoll(text, &end, 10);
@@ -203,7 +205,7 @@ static void print_value(const column *of, const void *value)
     case AS_LONG: printf("%lld", (long long)*(const int64_t *)value); break;
     case AS_REAL: print_real(*(const double *)value); break;
     case AS_STRING: print_text(*(const char *const *)value); break;
-    case AS_ENUM: fputs(of->names[*(const column_kind *)value], stdout); break;
+    case AS_ENUM: fputs(of->names[tag_at(of, value)], stdout); break;
     case AS_CHAR:
         if (letter > ' ' && letter <= '~' && !strchr("_,;\"=+-@", letter)) putchar(letter);
         else printf("\\x%02x", (unsigned)letter);
@@ -219,7 +221,15 @@ static bool flag(const char *structure, size_t offset)
 static void give(const process *p, const column *of, bool present, uint64_t value)
 {
     memcpy(p->in + of->present, &present, sizeof present);
-    memcpy(p->in + of->value, &value, width(of->kind));
+    memcpy(p->in + of->value, &value, of->size);
+}
+
+/* The place of a text in the row, or else the number of cells. */
+static size_t find_cell(const char *text)
+{
+    size_t at = 0;
+    while (at < trace.cells && strcmp(trace.text + trace.starts[at], text)) at++;
+    return at;
 }
 
 static void read_header(const process *p)
@@ -231,9 +241,9 @@ static void read_header(const process *p)
     memset(queues, 0, (count + 1) * sizeof *queues);
     if (!read_row()) trace.cells = 0;
     for (size_t k = 0; k < count; k++) {
-        size_t *at = &cell_of[k];
-        for (*at = 0; *at < trace.cells && strcmp(trace.text + trace.starts[*at], p->inputs[k].name);) ++*at;
-        if (*at == trace.cells) stop(2, "the trace has no column for ", p->inputs[k].name);
+        cell_of[k] = find_cell(p->inputs[k].heading);
+        if (cell_of[k] == trace.cells) cell_of[k] = find_cell(p->inputs[k].name);
+        if (cell_of[k] == trace.cells) stop(2, "the trace has no column for ", p->inputs[k].name);
     }
 }
 
@@ -278,7 +288,7 @@ static void run(const process *p, bool flows, uint64_t steps)
 {
     if (trace.file) read_header(p);
     fputs("instant", stdout);
-    for (const column *of = p->outputs; of->name; of++) printf(",%s", of->name);
+    for (const column *of = p->outputs; of->name; of++) printf(",%s", of->heading);
     putchar('\n');
     p->start();
     for (; instant < steps && (!trace.file || (flows ? offer_flows(p) : give_row(p))); instant++) {
@@ -322,7 +332,9 @@ int main(int argc, char **argv)
         }
     }
     if (BY_INSTANTS.inputs[0].name ? !trace.file : steps == UINT64_MAX && (flows || !trace.file)) stop(2, usage, "");
-    run(flows ? &BY_FLOWS : &BY_INSTANTS, flows, steps);
+    const process *const p = flows ? BY_FLOWS : &BY_INSTANTS;
+    if (!p) stop(2, "this program cannot be run on flows", "");
+    run(p, flows, steps);
     if (fflush(stdout) || ferror(stdout)) stop(2, "cannot write the trace", "");
     return 0;
 }

@@ -4,8 +4,9 @@ use std::fmt::Write;
 
 use epsig_lang::Scalar;
 
-use super::{Writer, helpers, string_literal};
+use super::{Flows, Writer, helpers, string_literal};
 use crate::step::{Area, Expr};
+use crate::trace::headings;
 
 /// One scalar of a port, with the expressions of its offsets in the port's structure.
 pub struct Cell {
@@ -15,6 +16,16 @@ pub struct Cell {
     pub value: String,
     consumed: Option<String>,
     pub is_dense: bool,
+    /// The expression of its size, which for an enumeration is the compiler's choice.
+    pub size: String,
+    pub range: Option<(i64, i64)>,
+    /// Its word in the step program's row, and that of its presence.
+    pub slots: [usize; 2],
+}
+
+/// The lines that go after the `#include` lines of any C that names the ports.
+pub fn undefine_macros(input: super::Input) -> String {
+    Writer::new(input, None).undefine_macros()
 }
 
 /// The prefix of the C names, then the cells of the inputs and of the outputs.
@@ -25,12 +36,13 @@ pub fn cells(input: super::Input) -> (String, [Vec<Cell>; 2]) {
 }
 
 impl Writer<'_> {
-    pub(super) fn driver(&mut self, flows: Option<Writer>) -> String {
+    pub(super) fn driver(&mut self, flows: Flows) -> String {
         let prefix = self.names.prefix.clone();
         let mut out = format!(
-            "{}\n#include \"{prefix}.h\"\n\n{}",
+            "{}\n#include \"{prefix}.h\"\n\n{}{}",
             self.banner(),
-            include_str!("driver_types.c")
+            include_str!("driver_types.c"),
+            self.undefine_macros()
         );
         for (id, each) in self.input.kernel.enums.iter() {
             let names: Vec<String> = each.values.iter().map(|name| string_literal(name)).collect();
@@ -42,18 +54,20 @@ impl Writer<'_> {
             );
         }
         out += &self.description();
-        let flows_prefix = flows.map_or(prefix.clone(), |mut flows| {
-            out += "\n/* The same process, with its free inputs present whenever they may be. */\n";
-            let (tables, functions) = flows.definitions("static ");
-            out += &flows.interface_types();
-            out.extend(flows.helpers.iter().map(|&helper| helpers::definition(helper)));
-            out.extend([tables, functions, flows.description()]);
-            flows.names.prefix
-        });
-        _ = write!(
-            out,
-            "\n#define BY_INSTANTS {prefix}_process\n#define BY_FLOWS {flows_prefix}_process\n\n"
-        );
+        let by_flows = match flows {
+            Flows::Same => format!("&{prefix}_process"),
+            Flows::Refused => "NULL".to_owned(),
+            Flows::Other(other) => {
+                let mut flows = Writer::new(other, Some(&prefix));
+                out += "\n/* The same process, with its free inputs present whenever they may be. */\n";
+                let (tables, functions) = flows.definitions("static ");
+                out += &flows.interface_types();
+                out.extend(flows.helpers.iter().map(|&helper| helpers::definition(helper)));
+                out.extend([tables, functions, flows.description()]);
+                format!("&{}_process", flows.names.prefix)
+            }
+        };
+        _ = write!(out, "\n#define BY_INSTANTS {prefix}_process\n#define BY_FLOWS {by_flows}\n\n");
         out + include_str!("driver.c")
     }
 
@@ -91,6 +105,10 @@ impl Writer<'_> {
                     value,
                     consumed: consumed.clone(),
                     is_dense,
+                    size: leaf
+                        .map_or("0".to_owned(), |_| format!("sizeof({})", self.names.scalar(ty))),
+                    range: leaf.and_then(|var| program.vars[var].range),
+                    slots: [slot, program.slot(port.present)],
                 });
             }
         }
@@ -98,7 +116,9 @@ impl Writer<'_> {
     }
 
     fn columns(&mut self, area: Area) -> String {
-        let row = |Cell { name, ty, present, value, consumed, .. }, writer: &Self| {
+        let row = |Cell { name, ty, present, value, consumed, size, .. },
+                   heading: String,
+                   writer: &Self| {
             let (kind, names) = match ty {
                 Scalar::Enum(id) => {
                     ("ENUM".to_owned(), format!("{}_names_{}", writer.names.types, id.0))
@@ -107,12 +127,19 @@ impl Writer<'_> {
             };
             let consumed = consumed.as_deref().unwrap_or("NOWHERE");
             format!(
-                "    {{{}, AS_{kind}, {names}, {present}, {value}, {consumed}}},\n",
-                string_literal(&name)
+                "    {{{}, {}, AS_{kind}, {names}, {present}, {value}, {consumed}, {size}}},\n",
+                string_literal(&name),
+                string_literal(&heading)
             )
         };
-        self.cells(area).into_iter().map(|cell| row(cell, self)).collect::<String>()
-            + "    {NULL, AS_EVENT, NULL, 0, 0, 0}\n"
+        let cells = self.cells(area);
+        let headings = headings(&Vec::from_iter(cells.iter().map(|cell| &*cell.name)), false);
+        cells
+            .into_iter()
+            .zip(headings)
+            .map(|(cell, heading)| row(cell, heading, self))
+            .collect::<String>()
+            + "    {NULL, NULL, AS_EVENT, NULL, 0, 0, 0, 0}\n"
     }
 
     fn description(&mut self) -> String {

@@ -26,6 +26,17 @@ fn at_least((text, binding): Text, needed: Binding) -> String {
     if binding < needed { format!("({text})") } else { text }
 }
 
+/// Whether C computes an `integer` as an `int`, which may have only 16 bits. Variables, casts and
+/// calls are `int32_t`, and so is arithmetic with one of them.
+fn is_plain_int(expr: &Expr) -> bool {
+    match expr {
+        Expr::Const(..) => true,
+        Expr::Select(parts) => parts[1..].iter().all(is_plain_int),
+        Expr::Binary(Binary::Divide, _, parts) => parts.iter().all(is_plain_int),
+        _ => false,
+    }
+}
+
 impl Writer<'_> {
     pub(super) fn expr(&mut self, expr: &Expr) -> String {
         self.text(expr).0
@@ -37,7 +48,7 @@ impl Writer<'_> {
             Scalar::Event | Scalar::Boolean => (bits != 0).to_string(),
             Scalar::Real if real.is_nan() => "(double)NAN".to_owned(),
             Scalar::Real if real.is_infinite() => {
-                if real < 0.0 { "-HUGE_VAL" } else { "HUGE_VAL" }.to_owned()
+                format!("{}(double)INFINITY", if real < 0.0 { "-" } else { "" })
             }
             Scalar::Real => format!("{real:?}"),
             Scalar::Enum(id) => self.names.enums[id].1[bits as usize].clone(),
@@ -165,6 +176,11 @@ impl Writer<'_> {
                 (Unary::Cast(to), _) => self.prefix(&format!("({})", self.names.scalar(*to)), x),
             },
             Expr::Binary(op, ty, parts) => self.binary(*op, *ty, parts),
+            Expr::Exact(op, parts) if parts.iter().all(is_plain_int) => {
+                let [a, b] = (**parts).clone();
+                let wide = Expr::Unary(Unary::Cast(Scalar::Integer), Scalar::Short, Box::new(a));
+                self.arithmetic(*op, &[wide, b])
+            }
             Expr::Exact(op, parts) => self.arithmetic(*op, parts),
             Expr::Select(parts) => match &**parts {
                 [condition, a, Expr::FALSE] => self.infix("&&", Binding::And, condition, a),

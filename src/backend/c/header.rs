@@ -31,6 +31,7 @@ impl Writer<'_> {
             out,
             "\n#ifndef {prefix}_H\n#define {prefix}_H\n\n#include <stdbool.h>\n#include <stdint.h>\n"
         );
+        out += &self.undefine_macros();
         out += "\n#ifdef __cplusplus\nextern \"C\" {\n#endif\n";
         for (name, values) in self.names.enums.values() {
             _ = write!(out, "\ntypedef enum {{ {} }} {name};\n", values.join(", "));

@@ -5,6 +5,7 @@ mod expressions;
 mod header;
 mod helpers;
 mod names;
+mod portability;
 mod source;
 mod statements;
 mod timed;
@@ -17,9 +18,9 @@ use epsig_lang::{Code, Diagnostic, Sources};
 
 use super::externals::{is_maths, is_maths_name};
 use crate::step::timed::Hosted;
-use crate::step::{Program, RoutineId};
+use crate::step::{Program, RoutineId, Segment};
 
-pub use driver::{Cell, cells};
+pub use driver::{Cell, cells, undefine_macros};
 
 /// All that the C of one program is written from.
 #[derive(Clone, Copy)]
@@ -41,15 +42,20 @@ struct Writer<'a> {
     is_in_part: bool,
 }
 
-/// The files, each with its name. `driver` asks for one, and holds the program that it is to run
-/// on flows if that is not the same.
-pub fn files(input: Input, driver: Option<Option<Input>>) -> Vec<(String, String)> {
+/// The program that a driver runs under `--flows`.
+pub enum Flows<'a> {
+    Same,
+    Other(Input<'a>),
+    Refused,
+}
+
+/// The files, each with its name. `driver` asks for one.
+pub fn files(input: Input, driver: Option<Flows>) -> Vec<(String, String)> {
     let mut writer = Writer::new(input, None);
     let prefix = writer.names.prefix.clone();
     let mut files =
         vec![(format!("{prefix}.h"), writer.header()), (format!("{prefix}.c"), writer.source())];
     if let Some(flows) = driver {
-        let flows = flows.map(|flows| Writer::new(flows, Some(&prefix)));
         files.push((format!("{prefix}_main.c"), writer.driver(flows)));
     }
     files
@@ -64,6 +70,18 @@ impl<'a> Writer<'a> {
             helpers: BTreeSet::new(),
             is_in_part: false,
         }
+    }
+
+    fn undefine_macros(&self) -> String {
+        let (vars, models) = (self.names.vars.values(), self.input.kernel.externals.values());
+        let fields = vars.clone().flat_map(|var| &var.path).filter_map(|segment| match segment {
+            Segment::Field(name) => Some(&**name),
+            Segment::Element(_) => None,
+        });
+        let parameters = models.clone().flat_map(|model| model.inputs.iter().chain(&model.outputs));
+        let names = vars.map(|var| &*var.name).chain(fields);
+        let names = names.chain(parameters.map(|parameter| &*parameter.name));
+        portability::undefine_macros(names.chain(models.map(|model| &*model.name)))
     }
 }
 

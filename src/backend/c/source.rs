@@ -2,19 +2,13 @@
 
 use std::fmt::Write;
 
+use epsig_lang::Scalar;
+
 use super::header::or_unused;
 use super::names::{Home, Names};
+use super::portability::{NO_FUSING, PRECISION_CHECK};
 use super::{Writer, helpers, string_literal};
 use crate::step::{RoutineId, Stmt, VarId, walk};
-
-const NO_FUSING: &str = "\
-/* A fused multiply-add would round differently from the simulation. */
-#if defined(__clang__)
-#pragma STDC FP_CONTRACT OFF
-#elif defined(__GNUC__) && !defined(__STRICT_ANSI__) && defined(__FP_FAST_FMA)
-#pragma GCC optimize(\"fp-contract=off\")
-#endif
-";
 
 /// The pointers through which a function reaches its variables, with `$` for the prefix.
 const POINTERS: [(&str, &str, Home); 4] = [
@@ -44,12 +38,21 @@ impl Writer<'_> {
         let (tables, functions) = self.definitions("");
         let helpers: String =
             self.helpers.iter().map(|&helper| helpers::definition(helper)).collect();
+        let has_reals = self.has_reals();
         let includes = format!(
-            "#include \"{}.h\"\n\n#include <math.h>\n#include <string.h>\n",
-            self.names.prefix
+            "#include \"{}.h\"\n\n{}#include <math.h>\n#include <string.h>\n{}",
+            self.names.prefix,
+            if has_reals { "#include <float.h>\n" } else { "" },
+            self.undefine_macros()
         );
-        let sections = [self.banner(), includes, NO_FUSING.to_owned(), helpers, tables, functions];
+        let precision = if has_reals { PRECISION_CHECK } else { "" }.to_owned();
+        let sections =
+            [self.banner(), includes, NO_FUSING.to_owned(), precision, helpers, tables, functions];
         sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+    }
+
+    fn has_reals(&self) -> bool {
+        self.input.kernel.signals.values().any(|signal| signal.ty == Scalar::Real)
     }
 
     pub(super) fn declaration(&self, id: VarId) -> String {

@@ -4,7 +4,9 @@
 use std::fmt::Write;
 
 use epsig_lang::Scalar;
+use epsig_lang::kernel::{Def, SignalId, Timed};
 
+use super::dependencies::{Dependencies, Knowns};
 use crate::backend::c::{Cell, Input};
 use crate::markup::escape;
 use crate::step::timed::Hosted;
@@ -41,19 +43,23 @@ impl Variables {
     }
 
     fn port(&mut self, cell: &Cell, is_input: bool) -> usize {
-        let (element, start, more) = match cell.ty {
-            Scalar::Event => (
-                "Int64",
-                "0",
-                " description=\"How many times the event has been present\"".to_owned(),
-            ),
-            Scalar::Boolean => ("Boolean", "false", String::new()),
-            Scalar::Short => ("Int16", "0", String::new()),
-            Scalar::Long => ("Int64", "0", String::new()),
-            Scalar::Real => ("Float64", "0", String::new()),
-            Scalar::Char => ("UInt8", "0", String::new()),
-            Scalar::Enum(id) => ("Enumeration", "0", format!(" declaredType=\"enum{}\"", id.0)),
-            Scalar::Integer | Scalar::String => ("Int32", "0", String::new()),
+        let bounds = cell.range.map(|(low, high)| format!(" min=\"{low}\" max=\"{high}\""));
+        let bounds = bounds.unwrap_or_default();
+        let (element, more) = match cell.ty {
+            Scalar::Event => {
+                ("Int64", " description=\"How many times the event has been present\"".to_owned())
+            }
+            Scalar::Boolean => ("Boolean", String::new()),
+            Scalar::Short => ("Int16", bounds),
+            Scalar::Long => ("Int64", bounds),
+            Scalar::Real => ("Float64", String::new()),
+            Scalar::Char => ("UInt8", String::new()),
+            Scalar::Enum(id) => ("Enumeration", format!(" declaredType=\"enum{}\"", id.0)),
+            Scalar::Integer | Scalar::String => ("Int32", bounds),
+        };
+        let start = match cell.ty {
+            Scalar::Boolean => "false".to_owned(),
+            _ => super::start(cell).to_string(),
         };
         let variability =
             if cell.ty == Scalar::Real && cell.is_dense { "continuous" } else { "discrete" };
@@ -74,7 +80,7 @@ pub fn model(
 ) -> String {
     let mut out = format!(
         "{PROLOGUE}<fmiModelDescription fmiVersion=\"3.0\" modelName=\"{}\" instantiationToken=\"{token}\" generationTool=\"epsig\">\n  \
-         <ModelExchange modelIdentifier=\"{identifier}\" canGetAndSetFMUState=\"true\"/>\n",
+         <ModelExchange modelIdentifier=\"{identifier}\" canGetAndSetFMUState=\"true\" needsCompletedIntegratorStep=\"true\"/>\n",
         escape(&kernel.name)
     );
     if !kernel.enums.is_empty() {
@@ -93,6 +99,8 @@ pub fn model(
         }
         out += "  </TypeDefinitions>\n";
     }
+    out += "  <LogCategories>\n    <Category name=\"logStatusError\"/>\n  </LogCategories>\n";
+    let dependencies = Dependencies::new(hosted, inputs, outputs);
     let mut variables = Variables::default();
     let is_time_taken = inputs.iter().chain(outputs).any(|cell| cell.name == "time");
     variables.add(
@@ -106,11 +114,13 @@ pub fn model(
         ("causality=\"local\" variability=\"continuous\" initial=\"calculated\"", |id| {
             kernel.describe(id, sources)
         });
-    let states: Vec<usize> = hosted
-        .states
-        .iter()
-        .map(|&id| variables.add("Float64", &format!("state({})", name(id)), local))
-        .collect();
+    let state = |&id: &SignalId| {
+        let is_reset =
+            matches!(kernel.signals[id].def, Def::Timed(Timed::Der { reset: Some(_), .. }));
+        let reinit = if is_reset { " reinit=\"true\"" } else { "" };
+        variables.add("Float64", &format!("state({})", name(id)), &format!("{local}{reinit}"))
+    };
+    let states: Vec<usize> = hosted.states.iter().map(state).collect();
     let derivative = |(&id, state)| {
         variables.add(
             "Float64",
@@ -129,16 +139,23 @@ pub fn model(
         "  <DefaultExperiment startTime=\"0\"/>\n  <ModelVariables>\n{}  </ModelVariables>\n  <ModelStructure>\n",
         variables.text
     );
-    let unknowns = [&outputs[..], &states, &derivatives].concat();
-    for (element, references) in [
-        ("Output", outputs),
-        ("ContinuousStateDerivative", derivatives),
-        ("InitialUnknown", unknowns),
-        ("EventIndicator", guards),
-    ] {
-        references.iter().for_each(|reference| {
-            _ = writeln!(out, "    <{element} valueReference=\"{reference}\"/>")
-        });
+    let listed = |element: &str, references: &[usize], knowns: Vec<Knowns>| -> String {
+        references.iter().zip(knowns).map(|(&own, knowns)| unknown(element, own, &knowns)).collect()
+    };
+    out += &listed("Output", &outputs, dependencies.outputs);
+    out += &listed("ContinuousStateDerivative", &derivatives, dependencies.derivatives);
+    // With no list, an unknown depends on everything, as these do through the first instant.
+    for reference in [&outputs[..], &states, &derivatives].concat() {
+        _ = writeln!(out, "    <InitialUnknown valueReference=\"{reference}\"/>");
     }
+    out += &listed("EventIndicator", &guards, dependencies.guards);
     out + "  </ModelStructure>\n</fmiModelDescription>\n"
+}
+
+fn unknown(element: &str, reference: usize, knowns: &Knowns) -> String {
+    let list = Vec::from_iter(knowns.iter().map(usize::to_string)).join(" ");
+    let kinds = vec!["dependent"; knowns.len()].join(" ");
+    format!(
+        "    <{element} valueReference=\"{reference}\" dependencies=\"{list}\" dependenciesKind=\"{kinds}\"/>\n"
+    )
 }

@@ -1,5 +1,6 @@
 //! Wraps the C of a timed process as an FMI 3.0 Model Exchange FMU.
 
+mod dependencies;
 mod description;
 
 use std::io::{self, Cursor, Write};
@@ -63,6 +64,11 @@ pub fn refusals(kernel: &Kernel, readings: &[Reading]) -> Vec<Diagnostic> {
     events.chain(strings).chain(externals).collect()
 }
 
+/// The value of an integer port until it gets one: that of its range which is nearest to zero.
+fn start(cell: &c::Cell) -> i64 {
+    cell.range.map_or(0, |(low, high)| 0.clamp(low, high))
+}
+
 /// All but the binary.
 pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
     let (identifier, [inputs, outputs]) = c::cells(input);
@@ -81,17 +87,23 @@ pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
                 ty => (ty.name(&input.kernel.enums).to_uppercase(), 0),
             };
             format!(
-                "    {{AS_{kind}, {values}, {}, {}, {}}}, /* {} */\n",
-                cell.present, cell.value, cell.is_dense, cell.name
+                "    {{AS_{kind}, {values}, {}, {}, {}, {}, {}}}, /* {} */\n",
+                start(cell),
+                cell.present,
+                cell.value,
+                cell.size,
+                cell.is_dense,
+                cell.name
             )
         };
-        cells.iter().map(row).collect::<String>() + "    {AS_EVENT, 0, 0, 0, false}\n"
+        cells.iter().map(row).collect::<String>() + "    {AS_EVENT, 0, 0, 0, 0, 0, false}\n"
     };
     let substitutions = [
         ("$INPUT_ROWS", rows(&inputs)),
         ("$OUTPUT_ROWS", rows(&outputs)),
         ("$INPUTS", inputs.len().to_string()),
         ("$OUTPUTS", outputs.len().to_string()),
+        ("$UNDEFINES", c::undefine_macros(input)),
         ("$TOKEN", token.clone()),
         ("$P", identifier.clone()),
     ];

@@ -10,11 +10,18 @@ static snapshot *now(void *handle)
     return &((instance *)handle)->now;
 }
 
+/* An enumeration is as wide as the compiler likes, and none of its values is negative. */
+static kind stored_as(const cell *of)
+{
+    if (of->as != AS_ENUM) return of->as;
+    return of->size == 1 ? AS_CHAR : of->size == 2 ? AS_SHORT : AS_INTEGER;
+}
+
 static number read_cell(const cell *of, const void *ports)
 {
     const void *at = (const char *)ports + of->value;
     number found = {0.0};
-    switch (of->as) {
+    switch (stored_as(of)) {
     case AS_REAL: found.real = *(const double *)at; break;
     case AS_EVENT: case AS_BOOLEAN: found.integer = *(const bool *)at; break;
     case AS_SHORT: found.integer = *(const int16_t *)at; break;
@@ -28,7 +35,7 @@ static number read_cell(const cell *of, const void *ports)
 static void write_cell(const cell *of, void *ports, number value)
 {
     void *at = (char *)ports + of->value;
-    switch (of->as) {
+    switch (stored_as(of)) {
     case AS_REAL: *(double *)at = value.real; break;
     case AS_EVENT: case AS_BOOLEAN: *(bool *)at = value.integer != 0; break;
     case AS_SHORT: *(int16_t *)at = (int16_t)value.integer; break;
@@ -38,13 +45,16 @@ static void write_cell(const cell *of, void *ports, number value)
     }
 }
 
+/* In Continuous-Time Mode only continuous variables may change. */
 static void keep_outputs(snapshot *s, const $P_outputs *out, bool is_instant)
 {
+    s->is_output_held = false;
     for (int k = FIRST_OUTPUT; k != FIRST_STATE; k++) {
         const cell *of = &output_cells[k - FIRST_OUTPUT];
         if (!*((const bool *)out + of->present)) continue;
         if (of->as == AS_EVENT) s->variables[k].integer += is_instant;
-        else s->variables[k] = read_cell(of, out);
+        else if (is_instant || !s->is_integrating || (of->as == AS_REAL && of->is_dense)) s->variables[k] = read_cell(of, out);
+        else if (read_cell(of, out).integer != s->variables[k].integer) s->is_output_held = true;
     }
 }
 
@@ -59,24 +69,29 @@ static bool run_instant(snapshot *s)
     return true;
 }
 
-/* Brings the variables that are computed up to date. */
-static void refresh(snapshot *s)
+static const char instant_failed[] = "the instant failed: a relation, an assertion, a range, an index or a divisor is wrong";
+
+static bool refresh(snapshot *s);
+
+/* Before the first instant, the variables that are computed are what it would make them. */
+static bool foresee(snapshot *s)
+{
+    snapshot *trial = malloc(sizeof *trial);
+    const bool succeeds = trial && (*trial = *s, run_instant(trial)) && refresh(trial);
+    for (int k = FIRST_OUTPUT; succeeds && k != REFERENCES; k++) {
+        if (k >= FIRST_STATE || output_cells[k - FIRST_OUTPUT].as != AS_EVENT) s->variables[k] = trial->variables[k];
+    }
+    free(trial);
+    return succeeds;
+}
+
+/* Brings the variables that are computed up to date. Only the first instant can make it fail. */
+static bool refresh(snapshot *s)
 {
     double values[$P_STATES + $P_GUARDS + 1] = {0.0};
     $P_outputs out;
-    if (s->is_fresh) return;
-    if (!s->has_started) {
-        /* Before the first instant, they are what it would make them. */
-        snapshot *trial = malloc(sizeof *trial);
-        if (trial && (*trial = *s, run_instant(trial))) {
-            refresh(trial);
-            for (int k = FIRST_OUTPUT; k != REFERENCES; k++) {
-                if (k >= FIRST_STATE || output_cells[k - FIRST_OUTPUT].as != AS_EVENT) s->variables[k] = trial->variables[k];
-            }
-        }
-        free(trial);
-        return;
-    }
+    if (s->is_fresh) return true;
+    if (!s->has_started) return foresee(s);
     $P_observe(&s->state, s->variables[0].real AND_X(s), &s->in, &out);
     keep_outputs(s, &out, false);
 #if $P_STATES > 0
@@ -89,6 +104,7 @@ static void refresh(snapshot *s)
         s->variables[k].real = k < FIRST_DERIVATIVE ? s->x[k - FIRST_STATE] : values[k - FIRST_DERIVATIVE];
     }
     s->is_fresh = true;
+    return true;
 }
 
 /* The kind by which a variable is got and set, or AS_EVENT if there is no such variable. */
@@ -114,12 +130,22 @@ static bool set_input(snapshot *s, uint32_t reference, number value)
     return true;
 }
 
+static bool set_state(snapshot *s, uint32_t reference, number value)
+{
+    const size_t k = (size_t)reference - FIRST_STATE;
+    if (reference < FIRST_STATE || reference >= FIRST_DERIVATIVE) return false;
+    s->x[k] = value.real;
+    s->is_fresh = false;
+    return true;
+}
+
 #define ACCESSORS(GET, SET, type, as, field) \
     EXPORT fmi3Status GET(void *handle, const uint32_t references[], size_t count, type values[], size_t room) \
     { \
-        refresh(now(handle)); \
+        const bool is_computed = refresh(now(handle)); \
         for (size_t k = 0; k < count; k++) { \
             if (k >= room || kind_of(references[k]) != as) return refuse(handle, "there is no such variable of that type"); \
+            if (!is_computed && references[k] >= FIRST_OUTPUT) return refuse(handle, instant_failed); \
             values[k] = (type)now(handle)->variables[references[k]].field; \
         } \
         return fmi3OK; \
@@ -129,8 +155,9 @@ static bool set_input(snapshot *s, uint32_t reference, number value)
         for (size_t k = 0; k < count; k++) { \
             number value = {0.0}; \
             if (k < given) value.field = values[k]; \
-            if (k >= given || kind_of(references[k]) != as || !set_input(now(handle), references[k], value)) { \
-                return refuse(handle, "there is no such input of that type, or it has no such value"); \
+            if (k >= given || kind_of(references[k]) != as || \
+                !(set_input(now(handle), references[k], value) || set_state(now(handle), references[k], value))) { \
+                return refuse(handle, "there is no such input or state of that type, or it has no such value"); \
             } \
         } \
         return fmi3OK; \
@@ -150,8 +177,14 @@ EXPORT const char *fmi3GetVersion(void)
 
 EXPORT fmi3Status fmi3Reset(void *handle)
 {
-    memset(now(handle), 0, sizeof(snapshot));
-    $P_reset(&now(handle)->state AND_X(now(handle)));
+    snapshot *s = now(handle);
+    memset(s, 0, sizeof *s);
+    $P_reset(&s->state AND_X(s));
+    for (int k = FIRST_INPUT; k != FIRST_OUTPUT; k++) {
+        s->variables[k].integer = input_cells[k - FIRST_INPUT].start;
+        write_cell(&input_cells[k - FIRST_INPUT], &s->in, s->variables[k]);
+    }
+    for (int k = FIRST_OUTPUT; k != FIRST_STATE; k++) s->variables[k].integer = output_cells[k - FIRST_OUTPUT].start;
     return fmi3OK;
 }
 
@@ -181,23 +214,51 @@ EXPORT fmi3Status fmi3EnterInitializationMode(void *handle, bool has_tolerance, 
     return start == 0.0 ? fmi3OK : refuse(handle, "the model starts at time 0");
 }
 
+EXPORT fmi3Status fmi3ExitInitializationMode(void *handle)
+{
+    return refresh(now(handle)) ? fmi3OK : refuse(handle, instant_failed);
+}
+
+EXPORT fmi3Status fmi3EnterEventMode(void *handle)
+{
+    now(handle)->is_integrating = now(handle)->is_fresh = false;
+    return fmi3OK;
+}
+
+EXPORT fmi3Status fmi3EnterContinuousTimeMode(void *handle)
+{
+    if (!refresh(now(handle))) return refuse(handle, instant_failed);
+    now(handle)->is_integrating = true;
+    return fmi3OK;
+}
+
 EXPORT fmi3Status fmi3UpdateDiscreteStates(void *handle, bool *again, bool *terminate, bool *new_nominals, bool *new_states,
                                            bool *has_next_time, double *next_time)
 {
     snapshot *s = now(handle);
-    if (!run_instant(s)) return refuse(handle, "the instant failed: a relation, an assertion, a range, an index or a divisor is wrong");
+    double before[$P_STATES + 1];
+    memcpy(before, s->x, sizeof before);
+    if (!run_instant(s)) return refuse(handle, instant_failed);
     *again = $P_is_pending(&s->state);
     *terminate = *new_nominals = false;
-    *new_states = $P_STATES > 0;
+    *new_states = memcmp(before, s->x, sizeof before) != 0;
     *next_time = $P_next_time(&s->state);
     *has_next_time = !*again && *next_time < HUGE_VAL;
     return fmi3OK;
 }
 
+/* An event turns each guard so that it is positive again. An importer that compares signs with those
+   from before the event misses the next crossing, so the model asks for that event itself. */
 EXPORT fmi3Status fmi3CompletedIntegratorStep(void *handle, bool is_final, bool *enter_event_mode, bool *terminate)
 {
-    (void)handle, (void)is_final;
-    *enter_event_mode = *terminate = false;
+    snapshot *s = now(handle);
+    (void)is_final;
+    if (!refresh(s)) return refuse(handle, instant_failed);
+    *terminate = false;
+    *enter_event_mode = s->is_output_held;
+    for (int k = FIRST_GUARD; k != REFERENCES; k++) {
+        if (s->variables[k].real <= 0.0) *enter_event_mode = true;
+    }
     return fmi3OK;
 }
 
@@ -219,7 +280,7 @@ EXPORT fmi3Status fmi3SetContinuousStates(void *handle, const double x[], size_t
 static fmi3Status get_vector(void *handle, size_t first, size_t length, double to[], size_t count)
 {
     if (count != length) return refuse(handle, "the vector has the wrong length");
-    refresh(now(handle));
+    if (!refresh(now(handle))) return refuse(handle, instant_failed);
     for (size_t k = 0; k < count; k++) to[k] = now(handle)->variables[first + k].real;
     return fmi3OK;
 }

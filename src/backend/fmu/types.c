@@ -6,10 +6,19 @@
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
-
-/* An importer that builds the sources names the standard's header, and may ask for a prefix.
-   Without it, these few types are all that the functions need. */
+$UNDEFINES
+/* An importer that builds the sources supplies the standard's header. The functions then have the
+   model's prefix, unless it defines FMI3_OVERRIDE_FUNCTION_PREFIX. Without the header they have
+   the plain names of a shared library, and these few types are all that they need. */
+#if defined(__has_include) && !defined(HAVE_FMI3_FUNCTIONS_H)
+#if __has_include("fmi3Functions.h")
+#define HAVE_FMI3_FUNCTIONS_H
+#endif
+#endif
 #if defined(FMI3_FUNCTION_PREFIX) || defined(HAVE_FMI3_FUNCTIONS_H)
+#ifndef FMI3_FUNCTION_PREFIX
+#define FMI3_FUNCTION_PREFIX $P_
+#endif
 #include "fmi3Functions.h"
 #define EXPORT
 #else
@@ -28,11 +37,12 @@ typedef void (*fmi3LockPreemptionCallback)(void), (*fmi3UnlockPreemptionCallback
 
 typedef enum { AS_EVENT, AS_BOOLEAN, AS_SHORT, AS_INTEGER, AS_LONG, AS_REAL, AS_CHAR, AS_ENUM } kind;
 
-/* One scalar of a port: its kind, how many values it has if it is an enumeration, and its offsets. */
+/* One scalar of a port: its kind, how many values it has if it is an enumeration, its value until
+   it gets one, its offsets and its size. */
 typedef struct {
     kind as;
-    int64_t values;
-    size_t present, value;
+    int64_t values, start;
+    size_t present, value, size;
     bool is_dense;
 } cell;
 
@@ -64,7 +74,9 @@ typedef struct {
     number variables[REFERENCES];
     bool is_set[REFERENCES];
     double x[$P_STATES + 1];
-    bool has_started, is_fresh;
+    bool has_started, is_fresh, is_integrating;
+    /* Whether a discrete output has a new value that only an event may show. */
+    bool is_output_held;
 } snapshot;
 
 typedef struct {

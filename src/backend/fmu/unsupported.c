@@ -12,9 +12,6 @@
 #define DERIVATIVE VARIABLES, const uint32_t knowns[], size_t known, const double seed[], size_t seeds, double result[], size_t results
 
 EXPORT fmi3Status fmi3SetDebugLogging(void *fmu, bool logging, size_t count, const char *const categories[]) ACCEPT
-EXPORT fmi3Status fmi3ExitInitializationMode(void *fmu) ACCEPT
-EXPORT fmi3Status fmi3EnterEventMode(void *fmu) ACCEPT
-EXPORT fmi3Status fmi3EnterContinuousTimeMode(void *fmu) ACCEPT
 EXPORT fmi3Status fmi3EvaluateDiscreteStates(void *fmu) ACCEPT
 EXPORT fmi3Status fmi3Terminate(void *fmu) ACCEPT
 

@@ -55,6 +55,9 @@ fn new_module() -> Option<JITModule> {
             ("use_colocated_libcalls", "false"),
             ("is_pic", "false"),
             ("unwind_info", "false"),
+            // A frame can be larger than a page, and must not jump over the stack's guard page.
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
         ];
         wanted.into_iter().try_for_each(|(name, value)| flags.set(name, value)).ok()?;
         // Narrow values are loaded from the low end of their words.
@@ -214,5 +217,36 @@ impl Trampoline {
         // SAFETY: `Site` gives one word for each parameter, and buffers of the declared sizes. That
         // the function has the declared interface is the word of whoever linked it.
         unsafe { (self.entry)(address, arguments.as_ptr()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cranelift_codegen::control::ControlPlane;
+    use cranelift_codegen::ir::{StackSlotData, StackSlotKind};
+
+    use super::*;
+
+    /// Linux forgives a frame that jumps over the guard page, so the code itself is looked at.
+    #[test]
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    fn a_large_frame_touches_each_of_its_pages() {
+        let module = new_module().unwrap();
+        let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
+        let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+        builder.create_sized_stack_slot(StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            1 << 20,
+            3,
+        ));
+        let start = builder.create_block();
+        builder.switch_to_block(start);
+        builder.ins().return_(&[]);
+        builder.seal_all_blocks();
+        builder.finalize(module.target_config());
+        context.set_disasm(true);
+        let code = context.compile(module.isa(), &mut ControlPlane::default()).unwrap();
+        let listing = code.vcode.as_deref().unwrap();
+        assert!(listing.contains("stack_probe_loop"), "{listing}");
     }
 }
