@@ -25,6 +25,7 @@ mod tree;
 mod validate;
 mod values;
 mod verdicts;
+mod wide;
 mod wording;
 
 use epsig_lang::kernel::Kernel;

@@ -12,7 +12,7 @@ pub struct Residual {
     pub cause: Cause,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Cause {
     /// One of the definitions of a class, which took another or none.
     Definition(ClassId, usize),

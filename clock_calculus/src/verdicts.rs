@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::choices::choose;
 use crate::classes::{ClassId, Definition};
-use crate::diagram::Bdd;
+use crate::diagram::{Bdd, Var};
 use crate::eliminate::{Bucket, Causality, eliminate};
 use crate::explain::Explainer;
 use crate::facts::{Facts, NEARBY};
@@ -14,7 +14,7 @@ use crate::residual::{Residual, assumptions, overlap, residuals};
 use crate::solved::Solved;
 use crate::system::System;
 use crate::values::originals;
-use crate::{dense, equations, tree};
+use crate::{dense, equations, tree, wide};
 
 /// Explaining takes time in proportion to the program, so only this many errors of a kind are.
 pub const MOST_ERRORS: usize = 20;
@@ -35,8 +35,11 @@ pub fn decide(
     let mut limits = residuals(system);
     let facts = Facts::new(assumed.iter().copied(), system.diagrams);
     limits.retain(|limit| !follows(system, &facts, limit.holds, NEARBY));
+    let aside = wide::set_aside(system, &mut limits, &assumed);
     let mut claims = vec![];
     let buckets = meet(system, &explainer, &assumed, &mut limits, &mut claims, found)?;
+    limits.extend(aside.limits);
+    limits.sort_by_key(|limit| limit.cause);
     let choices = choose(system, &explainer, &limits, &buckets, found);
     no_error(found)?;
 
@@ -47,7 +50,7 @@ pub fn decide(
     limits.retain(|limit| limit.holds != Bdd::TRUE);
     let facts = Facts::new(limits.iter().map(|limit| limit.holds).chain(assumed), system.diagrams);
 
-    empty_clocks(system, &explainer, &facts, found);
+    empty_clocks(system, &explainer, &facts, &aside.inputs, found);
     partial_definitions(system, &explainer, &facts, found);
     dense::check(system, &explainer, found);
     no_error(found)?;
@@ -119,12 +122,15 @@ fn empty_clocks(
     system: &mut System,
     explainer: &Explainer,
     facts: &Facts,
+    surely_possible: &FxHashSet<Var>,
     found: &mut Vec<Diagnostic>,
 ) {
     let mut excused = IdVec::filled(None, system.classes.all.len());
     let mut errors = 0;
     for (id, class) in system.classes.all.iter() {
-        if class.input.is_some() && errors < MOST_ERRORS {
+        if surely_possible.contains(&system.presence[id]) {
+            continue;
+        } else if class.input.is_some() && errors < MOST_ERRORS {
             // With flows, an input may lose every instant to one that has priority.
             if !system.options.flows && facts.rule_out(system.clocks[id], NEARBY, system.diagrams) {
                 found.push(explainer.input_never_demanded(system, id));

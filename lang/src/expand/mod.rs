@@ -136,9 +136,17 @@ impl<'a> Expander<'a> {
         let was_within = self.work <= limits::EXPANDED_SIZE;
         self.work = self.work.saturating_add(work);
         if was_within && self.work > limits::EXPANDED_SIZE {
-            let message =
-                format!("the program expands to more than {} operations", limits::EXPANDED_SIZE);
-            self.report(Diagnostic::new(Code::Limit, message), span, "the limit is reached here");
+            let message = format!(
+                "the program expands to more than {} signals, operands, operators and calls",
+                limits::EXPANDED_SIZE
+            );
+            let note =
+                "each call, and each round of an unrolled loop, is a copy of all that is in it";
+            self.report(
+                Diagnostic::new(Code::Limit, message).note(note),
+                span,
+                "the limit is reached here",
+            );
         }
         self.work <= limits::EXPANDED_SIZE
     }

@@ -13,7 +13,9 @@ use crate::{Code, Span};
 impl<'a> Expander<'a> {
     pub(super) fn process(&mut self, process: &'a Process) {
         let span = process.span;
-        if !self.afford(1, span) {
+        // A definition is paid for by its operands.
+        let cost = usize::from(!matches!(process.kind, ProcessKind::Define(..)));
+        if !self.afford(cost, span) {
             return;
         }
         crate::deep(|| match &process.kind {

@@ -1,6 +1,7 @@
 //! Splits text into tokens. Words stay words: the grammar decides which are keywords.
 
 use std::fmt;
+use std::ops::Range;
 
 use chumsky::prelude::*;
 
@@ -33,46 +34,96 @@ const SYMBOLS: [&str; 24] = [
 
 type Tokens<'a> = Vec<(Token<'a>, Span)>;
 
-/// The tokens of a file, and the spans of its comments.
+/// More mistakes than this in the tokens of one file help nobody.
+const MOST_MISTAKES: usize = 1_000;
+
+/// What has been read of a file.
+struct Lexed<'a> {
+    sources: &'a Sources,
+    file: FileId,
+    tokens: Tokens<'a>,
+    comments: Vec<Span>,
+    mistakes: Vec<Diagnostic>,
+    /// The tokens that count towards the limit.
+    counted: usize,
+    /// Where the latest strange character ended.
+    bad_end: usize,
+}
+
+/// The tokens of a file, and the spans of its comments. A file past a limit has none.
 pub fn lex<'a>(
     sources: &'a Sources,
     file: FileId,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> (Tokens<'a>, Vec<Span>) {
     let text = sources.files[file].text.as_str();
-    let (mut tokens, mut comments) = (vec![], vec![]);
     if text.len() > limits::SOURCE_BYTES {
         let message = format!("the source is larger than {} MiB", limits::SOURCE_BYTES >> 20);
         let start = Span { file, start: 0, end: 0 };
         diagnostics.push(Diagnostic::new(Code::Limit, message).label(start, "in this file"));
-        return (tokens, comments);
+        return Default::default();
     }
-    let mut bad_end = usize::MAX;
-    for (lexeme, at) in lexemes().parse(text).into_output().unwrap_or_default() {
-        let mut span = Span { file, start: at.start as u32, end: at.end as u32 };
-        match lexeme {
-            Lexeme::Token(token) => tokens.push((token, span)),
-            Lexeme::Comment => comments.push(span),
-            // A run of strange characters is one mistake.
-            Lexeme::Bad(_, None) if std::mem::replace(&mut bad_end, at.end) == at.start => {}
-            Lexeme::Bad(problem, stand_in) => {
-                let mut error = Diagnostic::new(Code::BadToken, problem);
-                if sources.text(span).starts_with('%') {
-                    span.end = span.start + 1;
-                    error = error.help(
-                        "a comment runs from one `%` to the next, so an earlier one may lack its end; the remainder is `modulo`",
-                    );
-                }
-                let here = format!("`{}`", sources.text(span).escape_debug());
-                diagnostics.push(error.label(span, here));
-                tokens.extend(stand_in.map(|token| (token, span)));
-            }
+    let start = || {
+        let (tokens, comments, mistakes) = Default::default();
+        Lexed { sources, file, tokens, comments, mistakes, counted: 0, bad_end: usize::MAX }
+    };
+    // Nothing is kept once there are too many tokens, so that they never fill the memory.
+    let add = |mut lexed: Lexed<'a>, (lexeme, at): (Lexeme<'a>, SimpleSpan)| {
+        if lexed.counted <= limits::TOKENS {
+            lexed.add(lexeme, at.into_range());
         }
+        lexed
+    };
+    let blank = any().filter(|c: &char| c.is_whitespace() || *c == '\u{1a}').repeated();
+    let spanned = lexeme().map_with(|lexeme, e| (lexeme, e.span())).then_ignore(blank);
+    let all = blank.map(|()| start()).foldl(spanned.repeated(), add);
+    let mut lexed = all.parse(text).into_output().unwrap_or_else(start);
+    if let Some(&(_, span)) = lexed.tokens.last().filter(|_| lexed.counted > limits::TOKENS) {
+        let message = format!("the source has more than {} tokens", limits::TOKENS);
+        diagnostics
+            .push(Diagnostic::new(Code::Limit, message).label(span, "the limit is reached here"));
+        return Default::default();
     }
-    (tokens, comments)
+    diagnostics.append(&mut lexed.mistakes);
+    (lexed.tokens, lexed.comments)
 }
 
-fn lexemes<'a>() -> impl Parser<'a, &'a str, Vec<(Lexeme<'a>, SimpleSpan)>> {
+impl<'a> Lexed<'a> {
+    fn add(&mut self, lexeme: Lexeme<'a>, at: Range<usize>) {
+        let span = Span { file: self.file, start: at.start as u32, end: at.end as u32 };
+        let token = match lexeme {
+            Lexeme::Token(token) => Some(token),
+            Lexeme::Comment => return self.comments.push(span),
+            // A run of strange characters is one mistake.
+            Lexeme::Bad(_, None) if std::mem::replace(&mut self.bad_end, at.end) == at.start => {
+                None
+            }
+            Lexeme::Bad(problem, stand_in) => {
+                self.complain(problem, span);
+                stand_in
+            }
+        };
+        self.counted += usize::from(token.is_some_and(|token| token != Token::Symbol(",")));
+        self.tokens.extend(token.map(|token| (token, span)));
+    }
+
+    fn complain(&mut self, problem: &str, mut span: Span) {
+        if self.mistakes.len() == MOST_MISTAKES {
+            return;
+        }
+        let mut error = Diagnostic::new(Code::BadToken, problem);
+        if self.sources.text(span).starts_with('%') {
+            span.end = span.start + 1;
+            error = error.help(
+                "a comment runs from one `%` to the next, so an earlier one may lack its end; the remainder is `modulo`",
+            );
+        }
+        let here = format!("`{}`", self.sources.text(span).escape_debug());
+        self.mistakes.push(error.label(span, here));
+    }
+}
+
+fn lexeme<'a>() -> impl Parser<'a, &'a str, Lexeme<'a>> {
     let comment = just('%').then(none_of('%').repeated()).ignore_then(just('%').or_not()).map(
         |end| match end {
             Some(_) => Lexeme::Comment,
@@ -109,7 +160,7 @@ fn lexemes<'a>() -> impl Parser<'a, &'a str, Vec<(Lexeme<'a>, SimpleSpan)>> {
         choice(SYMBOLS.map(just)),
         one_of("|:^/<>=*!.-@").to_slice(),
     ));
-    let lexeme = choice((
+    choice((
         word.map(Lexeme::Token),
         symbol.map(|symbol| Lexeme::Token(Token::Symbol(symbol))),
         number,
@@ -117,10 +168,7 @@ fn lexemes<'a>() -> impl Parser<'a, &'a str, Vec<(Lexeme<'a>, SimpleSpan)>> {
         string,
         character,
         any().to(Lexeme::Bad("this character is not part of SIGNAL", None)),
-    ));
-    let blank = any().filter(|c: &char| c.is_whitespace() || *c == '\u{1a}').repeated();
-    let spanned = lexeme.map_with(|lexeme, e| (lexeme, e.span()));
-    blank.ignore_then(spanned.then_ignore(blank).repeated().collect())
+    ))
 }
 
 fn number(text: &str) -> Lexeme<'_> {
