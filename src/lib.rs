@@ -8,28 +8,25 @@ mod api;
 mod backend;
 mod cli;
 mod files;
-mod flow;
 mod lsp;
 mod markup;
 mod pipeline;
 mod report;
 mod run;
-mod scheduler;
 mod step;
-mod time;
 mod trace;
 mod verify;
 
 pub use api::{Compiler, Error, Instance, Program, Settings, Signals, Value};
 pub use backend::Engine;
-pub use flow::Solver;
+pub use epsig_runtime::Solver;
+pub use epsig_runtime::time::{Date, Duration};
 pub use report::Message;
-pub use time::{Date, Duration};
 
 /// Networks of components, whose topology may change as they run.
 pub mod network {
     pub use crate::api::Process;
-    pub use crate::scheduler::{
+    pub use epsig_runtime::scheduler::{
         Component, ComponentError, Executive, Failure, Id, Inputs, Link, LinkId, Moment, Network,
         Topology,
     };

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use epsig_runtime::scheduler::{Component, Failure, Inputs, Moment};
+use epsig_runtime::time::{Date, Grid};
+
 use super::signals::Columns;
 use super::{Error, Instance, Program, Settings, Signals};
 use crate::report::Message;
-use crate::run::assembly::Assembly;
-use crate::run::part::Part;
-use crate::scheduler::{Component, Failure, Inputs, Moment};
-use crate::time::{Date, Grid};
+use crate::run::driver::Driver;
 
 /// One instance of a program in a network. Its links carry [`Signals`].
 ///
@@ -25,22 +25,19 @@ pub struct Process {
 enum Body {
     /// With the outputs of the latest instant, and whether they are still to be sent.
     Discrete(Instance, Signals, bool),
-    Timed(Timed),
+    Timed(Box<Timed>),
 }
 
 struct Timed {
     program: Program,
-    assembly: Arc<Assembly>,
+    driver: Driver,
     /// Of the inputs, then of the outputs.
     columns: Arc<[Columns; 2]>,
-    parts: Vec<Part>,
-    inputs: Vec<u64>,
     row: Vec<u64>,
     /// The latest date that it has run, and that of the inputs that are waiting, in its own time.
     now: Date,
     offered: Option<Date>,
     notes: Vec<Message>,
-    step: f64,
 }
 
 impl Program {
@@ -54,7 +51,7 @@ impl Program {
                 return Err(self.misuse("`sample` must be above zero".to_owned()));
             }
             false => Body::Discrete(self.instance()?, Signals::new(), false),
-            true => Body::Timed(Timed::new(self, settings, first)?),
+            true => Body::Timed(Box::new(Timed::new(self, settings, first)?)),
         };
         Ok(Process {
             body,
@@ -86,69 +83,52 @@ impl Timed {
         let mut timed = Timed {
             program: program.clone(),
             columns: columns.clone(),
-            parts: assembly.parts(options).collect(),
-            inputs: vec![],
             row: vec![0; assembly.width],
+            // The network has the threads.
+            driver: Driver::new(assembly, options, Some(1)),
             now: Date::START.after(-1),
             offered: None,
             notes: vec![],
-            step: options.step,
-            assembly,
         };
+        timed.driver.pace(|_| true).map_err(|error| program.error(error))?;
         timed.offer(Date::START, &[first])?;
         Ok(timed)
     }
 
     fn offer(&mut self, date: Date, given: &[&Signals]) -> Result<(), Error> {
-        let (mut row, faults) = (vec![0; self.assembly.inputs.width], self.program.faults());
+        let (mut row, date) =
+            (vec![0; self.driver.assembly.inputs.width], date.max(self.now.after(1)));
         let written =
             self.columns[0].write(given.iter().flat_map(|signals| signals.iter()), &mut row);
-        let before = (self.now >= Date::START).then_some(&self.inputs[..]);
-        let held = self.assembly.hold_inputs(faults.solved, before, &mut row);
-        written
-            .and(held.map_err(|port| faults.never_given(port)))
-            .map_err(|error| self.program.error(error))?;
-        let date = date.max(self.now.after(1));
-        self.parts
-            .iter_mut()
-            .filter(|part| part.code.layout.reads_inputs)
-            .for_each(|part| part.simulation.offer(date, &row));
-        (self.inputs, self.offered) = (row, Some(date));
-        Ok(())
-    }
-
-    fn next_date(&self) -> Date {
-        self.parts.iter().map(Part::next_date).min().unwrap_or(Date::NEVER)
+        let offered = written.and_then(|()| self.driver.offer(self.program.faults(), date, row));
+        self.offered = Some(date);
+        offered.map_err(|error| self.program.error(error))
     }
 
     fn outputs(&mut self, date: Date, dense: bool) -> Signals {
-        for (number, part) in self.parts.iter_mut().enumerate() {
-            self.assembly.place(number, part.row_at(date), &mut self.row);
-        }
-        self.assembly.complete(self.program.faults().kernel, &mut self.row);
+        self.driver.place_paced(date, &mut self.row);
+        self.driver.assembly.complete(self.program.faults().kernel, &mut self.row);
         self.columns[1].read(&self.row, |column| column.dense == dense, Signals::new())
     }
 
     /// Runs the next date, or every date up to that of the inputs.
     fn run(&mut self) -> Result<Vec<Signals>, Error> {
-        let (end, mut sent) = (self.offered.take().unwrap_or_else(|| self.next_date()), vec![]);
-        while let date = self.next_date()
+        let (end, mut sent) =
+            (self.offered.take().unwrap_or_else(|| self.driver.next_date()), vec![]);
+        while let date = self.driver.next_date()
             && date <= end
             && date != Date::NEVER
         {
             self.now = date;
-            for part in &mut self.parts {
-                part.run_to(date, &mut { u32::MAX });
-                let faults = self.program.faults();
-                for notice in std::mem::take(&mut part.simulation.notices) {
-                    self.notes
-                        .extend(self.program.error(faults.notice(part, &notice, self.step)).0);
-                }
-                if let Some((date, trouble)) = &part.trouble {
-                    return Err(self.program.error(faults.trouble(part, *date, trouble)));
-                }
+            let activity = self.driver.advance().map_err(|error| self.program.error(error))?;
+            for notice in self.driver.take_notices(self.program.faults(), Date::NEVER) {
+                self.notes.extend(self.program.error(notice).0);
             }
-            if self.parts.iter().any(|part| part.has_sent_at(date)) {
+            if activity.has_failed
+                && let Some((_, error)) = self.driver.error(self.program.faults())
+            {
+                return Err(self.program.error(error));
+            } else if activity.has_sent {
                 sent.extend(Some(self.outputs(date, false)).filter(|signals| !signals.is_empty()));
             }
         }
@@ -162,9 +142,10 @@ impl Component for Process {
 
     fn next_dates(&self, since: Date) -> (Date, Date) {
         let output = match &self.body {
-            Body::Discrete(_, _, true) | Body::Timed(Timed { offered: Some(_), .. }) => since,
+            Body::Discrete(_, _, true) => since,
+            Body::Timed(timed) if timed.offered.is_some() => since,
             Body::Discrete(..) => Date::NEVER,
-            Body::Timed(timed) => self.origin + (timed.next_date() - Date::START),
+            Body::Timed(timed) => self.origin + (timed.driver.next_date() - Date::START),
         };
         (self.next_sample().max(since), output.max(since))
     }
@@ -178,7 +159,7 @@ impl Component for Process {
             Body::Discrete(_, outputs, _) => Some(outputs.clone()),
             Body::Timed(timed) => {
                 let own = Date::START + (at.date - self.origin);
-                Some(timed.outputs(own.min(timed.next_date()).max(timed.now), true))
+                Some(timed.outputs(own.min(timed.driver.next_date()).max(timed.now), true))
             }
         })
     }

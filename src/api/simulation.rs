@@ -7,13 +7,13 @@ use epsig_lang::{Code, Diagnostic};
 
 use super::signals::Columns;
 use super::{Error, Program, Signals};
-use crate::flow::{Options, Solver};
 use crate::report::Message;
 use crate::run::assembly::Assembly;
 use crate::run::timed::{self, Feed, Rows, Run};
 use crate::run::{Observer, Stop};
-use crate::time::Date;
 use crate::trace::{Complaint, Sink, Stamp};
+use epsig_runtime::time::Date;
+use epsig_runtime::{Options, Solver};
 
 /// How to simulate. The fields mean what the flags of `epsig run` mean, and have their defaults.
 #[derive(Clone, Copy, Debug)]
@@ -52,8 +52,7 @@ impl Settings {
     }
 
     pub(crate) fn options(&self) -> Options {
-        let Settings { until, solver, rtol, atol, quantum, cascade_limit, .. } = *self;
-        let step = self.step.unwrap_or_else(|| Options::until(until).step);
+        let Settings { until, solver, rtol, atol, step, quantum, cascade_limit, .. } = *self;
         Options { until, solver, rtol, atol, step, quantum, cascade_limit }
     }
 }
@@ -146,9 +145,15 @@ impl Program {
             Callback(Columns::new(&assembly.outputs), row),
         );
         let mut said = vec![];
-        let result =
-            Run::new(self.faults(), assembly, settings, Some(&mut feed), &mut sink, &mut said)
-                .run();
+        let result = Run::new(
+            self.faults(),
+            assembly.clone(),
+            settings,
+            Some(&mut feed),
+            &mut sink,
+            &mut said,
+        )
+        .run();
         let has_failed = result.is_err();
         said.extend(if let Err(Stop::Fault(error)) = result { Some(*error) } else { None });
         let said = Error::of(&self.0.checked.sources, said);
@@ -177,14 +182,14 @@ impl Program {
             ));
         }
         let compiled = &*self.0;
-        Ok(compiled.timed[usize::from(settings.solver.is_quantised())].get_or_init(|| {
+        Ok(compiled.timed[usize::from(settings.options().is_quantised())].get_or_init(|| {
             let shown: Vec<_> = compiled.checked.kernel.outputs.iter().collect();
             Arc::new(Assembly::new(
                 &compiled.checked,
                 &shown,
                 &compiled.externals,
                 compiled.engine,
-                settings.solver,
+                &settings.options(),
             ))
         }))
     }

@@ -5,10 +5,10 @@ use epsig_lang::Scalar;
 use super::{Externals, Frame};
 use crate::step::{Area, Expr, FaultId, Place, Program, RoutineId, Stmt};
 
-struct Interpreter<'a> {
-    program: &'a Program,
-    externals: &'a Externals,
-    frame: Frame<'a>,
+pub struct Interpreter<'a> {
+    pub program: &'a Program,
+    pub externals: &'a Externals,
+    pub frame: Frame<'a>,
 }
 
 pub fn run<'a>(
@@ -25,7 +25,7 @@ impl Interpreter<'_> {
         block.iter().try_for_each(|stmt| self.statement(stmt))
     }
 
-    fn statement(&mut self, stmt: &Stmt) -> Result<(), FaultId> {
+    pub fn statement(&mut self, stmt: &Stmt) -> Result<(), FaultId> {
         match stmt {
             Stmt::Assign(to, value) => self.write(self.locate(to, 0), self.eval(value)),
             Stmt::Copy(to, from, len) => (0..*len)
@@ -53,14 +53,14 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn locate(&self, place: &Place, after: u32) -> (Area, usize) {
+    pub fn locate(&self, place: &Place, after: u32) -> (Area, usize) {
         let var = &self.program.vars[place.var];
         let index = place.index.as_ref().map_or(0, |index| self.eval(index)) + u64::from(after);
         debug_assert!(index < var.len().into());
         (var.area(), var.offset as usize + index as usize)
     }
 
-    fn read(&self, (area, at): (Area, usize)) -> u64 {
+    pub fn read(&self, (area, at): (Area, usize)) -> u64 {
         match area {
             Area::Memory => self.frame.memory[at],
             Area::Input => self.frame.input[at],
@@ -68,12 +68,12 @@ impl Interpreter<'_> {
         }
     }
 
-    fn write(&mut self, (area, at): (Area, usize), bits: u64) {
+    pub fn write(&mut self, (area, at): (Area, usize), bits: u64) {
         (if area == Area::Output { &mut *self.frame.output } else { &mut *self.frame.memory })
             [at] = bits;
     }
 
-    fn eval(&self, expr: &Expr) -> u64 {
+    pub fn eval(&self, expr: &Expr) -> u64 {
         match expr {
             Expr::Const(_, bits) => *bits,
             Expr::Fault(id) => id.0.into(),

@@ -1,6 +1,7 @@
 //! Three readings of one step program: the interpreter, machine code and C.
 
 pub mod c;
+mod enclosure;
 mod externals;
 pub mod fmu;
 mod interpreter;
@@ -11,6 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use epsig_lang::IdVec;
+use epsig_runtime::enclosure::Enclosure;
 
 pub use externals::Externals;
 
@@ -60,6 +62,21 @@ impl Machine {
     /// The time spent so far on making machine code.
     pub fn compiling(&self) -> Duration {
         Duration::from_nanos(self.compiling.load(Ordering::Relaxed))
+    }
+
+    /// Runs `entry` with enclosures in some words of memory, and gives those of some others. Every
+    /// engine does this in the same way.
+    pub fn enclose(
+        &self,
+        entry: RoutineId,
+        frame: Frame,
+        given: impl Iterator<Item = (usize, Enclosure)>,
+        wanted: impl Iterator<Item = usize>,
+        results: &mut Vec<Enclosure>,
+    ) {
+        let plain =
+            interpreter::Interpreter { program: &self.program, externals: &self.externals, frame };
+        enclosure::run(plain, entry, given, wanted, results);
     }
 
     /// Runs `entry` on `count` rows of inputs and outputs. Gives the number of rows done, and the

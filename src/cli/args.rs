@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::flow::{self, Solver};
 use crate::run::timed::{Rows, Settings};
+use epsig_runtime::{Options, Solver};
 
 /// Check, simulate and compile SIGNAL programs, with ODEs and resets.
 #[derive(Parser)]
@@ -240,7 +240,7 @@ pub struct Solving {
     /// The absolute tolerance
     #[arg(long, default_value = "1e-9", value_parser = positive, allow_negative_numbers = true)]
     pub atol: f64,
-    /// The finite ε of `euler`, and of the fallback of the other solvers [default: T/1e6]
+    /// The finite ε of `euler` [default: T/1e6], and of the fallback [default: from the tolerances]
     #[arg(long, value_name = "H", value_parser = positive, allow_negative_numbers = true)]
     pub step: Option<f64>,
     /// The quantum of `qss1` and `qss2`
@@ -278,14 +278,13 @@ impl Run {
             SolverName::Qss2 => Solver::Qss2,
             SolverName::Euler => Solver::Euler,
         };
-        let Solving { rtol, atol, quantum, cascade_limit, sample, .. } = *solving;
-        let step = solving.step.unwrap_or(flow::Options::until(until).step);
+        let Solving { rtol, atol, step, quantum, cascade_limit, sample, .. } = *solving;
         let rows = match (self.only_final, solving.no_events) {
             (true, _) => Rows::Final,
             (_, true) => Rows::Grid,
             _ => Rows::All,
         };
-        let options = flow::Options { until, solver, rtol, atol, step, quantum, cascade_limit };
+        let options = Options { until, solver, rtol, atol, step, quantum, cascade_limit };
         Settings { options, sample, rows, threads: self.threads.map(usize::from) }
     }
 }

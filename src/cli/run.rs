@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use epsig_clock_calculus::{Reading, Solved};
@@ -203,7 +204,8 @@ impl Runner<'_> {
         let Checked { sources, kernel, solved, .. } = self.checked;
         let settings = self.options.settings();
         let assembly =
-            Assembly::new(self.checked, shown, externals, self.engine, settings.options.solver);
+            Assembly::new(self.checked, shown, externals, self.engine, &settings.options);
+        let assembly = Arc::new(assembly);
         let reader = self
             .options
             .input
@@ -216,14 +218,14 @@ impl Runner<'_> {
         interrupt::watch();
         let mut run = timed::Run::new(
             Faults { kernel, solved, sources },
-            &assembly,
+            assembly.clone(),
             settings,
             feed,
             &mut sink,
             self,
         );
         let result = run.run();
-        let counts = if wants_statistics { run.statistics() } else { vec![] };
+        let counts = if wants_statistics { run.driver.statistics() } else { vec![] };
         let compiling = assembly.codes.iter().map(|code| code.machine.compiling()).sum();
         self.conclude(result, &mut sink, [checking, compiling], &counts)
     }

@@ -10,11 +10,11 @@ use rustc_hash::FxHashMap;
 use super::part::{Code, Output, Part};
 use super::table;
 use crate::backend::{Engine, Externals, Machine};
-use crate::flow::{Options, Solver};
 use crate::pipeline::Checked;
 use crate::step::timed::{Sliced, slice, summarise};
 use crate::step::{Area, Program};
 use crate::trace::Table;
+use epsig_runtime::Options;
 
 pub struct Assembly {
     pub codes: Vec<Arc<Code>>,
@@ -45,11 +45,11 @@ impl Assembly {
         shown: &[&Port],
         externals: &Externals,
         engine: Engine,
-        solver: Solver,
+        options: &Options,
     ) -> Assembly {
         let Checked { kernel, solved, .. } = checked;
         let Sliced { whole, shapes, summaries } =
-            slice(kernel, solved, shown, solver.is_quantised());
+            slice(kernel, solved, shown, options.is_quantised());
         let [inputs, outputs] =
             [Area::Input, Area::Output].map(|area| table(kernel, solved, &whole, area));
         let mut places: FxHashMap<SignalId, Places> = FxHashMap::default();

@@ -1,13 +1,14 @@
 //! Runs a checked program from its inputs to its trace.
 
 pub mod assembly;
+mod diagnostics;
 pub mod discrete;
+pub mod driver;
 pub mod faults;
 pub mod part;
 mod plans;
 pub mod team;
 pub mod timed;
-mod troubles;
 
 use std::io;
 use std::sync::Arc;

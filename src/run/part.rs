@@ -2,17 +2,20 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+use epsig_runtime::enclosure::Enclosure;
+use epsig_runtime::model::{Enclosed, Layout, Routine};
+use epsig_runtime::scheduler::{Component, Failure, Inputs, Moment};
+use epsig_runtime::time::Date;
+use epsig_runtime::{Error, Model, Options, Simulation};
 
 use crate::backend::{Frame, Machine};
-use crate::flow::{self, Layout, Routine, Simulation, Trouble};
-use crate::scheduler::{Component, Failure, Inputs, Moment};
 use crate::step::Area;
 use crate::step::timed::{self, Entries};
-use crate::time::Date;
 
-/// A part that runs ahead comes back after this many steps, so that the run can be interrupted.
-const LONGEST_RUN: u32 = 20_000;
+/// A part that runs ahead looks at the clock after this many steps.
+const STEPS_PER_LOOK: u32 = 32;
 
 /// The code that the parts of one shape share.
 pub struct Code {
@@ -31,13 +34,43 @@ pub struct Output {
     pub is_real: bool,
 }
 
-impl flow::Model for Code {
-    fn run(&self, routine: Routine, words: &mut [u64]) -> u32 {
-        let Some(entry) = self.entries.get(routine) else { return 0 };
+impl Code {
+    #[inline]
+    fn frame<'a>(&self, words: &'a mut [u64]) -> Frame<'a> {
         let program = &self.machine.program;
         let (memory, rest) = words.split_at_mut(program.size(Area::Memory));
         let (input, output) = rest.split_at_mut(program.size(Area::Input));
-        self.machine.run(entry, Frame { memory, input, output }, 1).1.0
+        Frame { memory, input, output }
+    }
+}
+
+impl Model for Code {
+    fn run(&self, routine: Routine, words: &mut [u64]) -> u32 {
+        let Some(entry) = self.entries.get(routine) else { return 0 };
+        self.machine.run(entry, self.frame(words), 1).1.0
+    }
+
+    fn enclose(
+        &self,
+        subject: Enclosed,
+        words: &mut [u64],
+        values: &[(usize, Enclosure)],
+        results: &mut Vec<Enclosure>,
+    ) {
+        let Some(entry) = self.entries.enclosing(subject) else { return };
+        let layout = &self.layout;
+        let (array, wanted) = match subject {
+            Enclosed::Slopes(island) => (layout.slopes, &layout.islands[island].transcendental),
+            Enclosed::Guards(island) => (layout.levels, &layout.islands[island].curved),
+        };
+        let given = values.iter().map(|&(place, enclosure)| (layout.values + place, enclosure));
+        self.machine.enclose(
+            entry,
+            self.frame(words),
+            given,
+            wanted.iter().map(|k| array + k),
+            results,
+        );
     }
 }
 
@@ -53,15 +86,15 @@ pub struct Part {
     before: Vec<u64>,
     /// The greatest size of each output so far.
     peaks: Vec<f64>,
-    pub trouble: Option<(Date, Trouble)>,
+    pub error: Option<(Date, Error)>,
     /// The rows that it has computed ahead, and how many they are.
-    pub ahead: (Vec<u64>, usize),
-    pub is_behind: bool,
+    pub ahead: Vec<u64>,
+    pub rows_ahead: usize,
     pub seconds: f64,
 }
 
 impl Part {
-    pub fn new(code: &Arc<Code>, member: usize, options: flow::Options) -> Part {
+    pub fn new(code: &Arc<Code>, member: usize, options: Options) -> Part {
         let mut words = code.machine.program.memory();
         code.parts[member].start.iter().for_each(|&(word, bits)| words[word] = bits);
         let width = code.layout.outputs.len();
@@ -73,9 +106,9 @@ impl Part {
             latest: None,
             before: vec![0; width],
             peaks: vec![0.0; width],
-            trouble: None,
-            ahead: (vec![], 0),
-            is_behind: false,
+            error: None,
+            ahead: vec![],
+            rows_ahead: 0,
             seconds: 0.0,
         }
     }
@@ -91,7 +124,7 @@ impl Part {
     }
 
     pub fn next_date(&self) -> Date {
-        if self.trouble.is_some() { Date::NEVER } else { self.simulation.next().0 }
+        if self.error.is_some() { Date::NEVER } else { self.simulation.next().0 }
     }
 
     pub fn has_changed_at(&self, date: Date) -> bool {
@@ -105,19 +138,20 @@ impl Part {
         self.latest.is_some_and(|latest| latest.0 == date) && self.code.outputs.iter().any(is_sent)
     }
 
-    /// Does what is due up to `end`, for as long as `budget` lasts. Gives false if there is more.
-    pub fn run_to(&mut self, end: Date, budget: &mut u32) -> bool {
+    /// Does what is due up to `end`, for as long as `goes_on` says. Gives false if there is more.
+    fn run_to(&mut self, end: Date, goes_on: &mut impl FnMut() -> bool) -> bool {
         while let (date, is_instant) = self.simulation.next()
             && date <= end
             && date != Date::NEVER
-            && self.trouble.is_none()
+            && self.error.is_none()
         {
-            let Some(left) = budget.checked_sub(1) else { return false };
-            *budget = left;
+            if !goes_on() {
+                return false;
+            }
             if is_instant && self.lists_events {
                 self.remember_left_limit(date);
             }
-            self.trouble = self.simulation.advance().err().map(|trouble| (date, trouble));
+            self.error = self.simulation.advance().err().map(|error| (date, error));
             if is_instant {
                 self.latest = Some((date, self.lists_events && self.has_changed()));
             }
@@ -151,7 +185,7 @@ impl Part {
             row[output.present] != before[output.present]
                 || (row[output.present] != 0 && output.values.clone().any(jumps))
         };
-        self.simulation.is_eventful && self.code.outputs.iter().any(changes)
+        self.simulation.is_eventful() && self.code.outputs.iter().any(changes)
     }
 
     /// The outputs at a date up to which it has run, or just before its latest instant.
@@ -169,22 +203,34 @@ impl Part {
         }
     }
 
-    /// Computes its rows at some dates, and then goes on to `end`.
-    pub fn run_ahead(&mut self, dates: &[Date], end: Date) {
-        let (started, mut budget, mut rows) =
-            (Instant::now(), LONGEST_RUN, std::mem::take(&mut self.ahead.0));
-        while let Some(&date) = dates.get(self.ahead.1)
-            && self.run_to(date, &mut budget)
-            && self.trouble.is_none()
+    /// Whether it has yet to compute its rows at some dates, or to go on to `end`.
+    pub fn is_behind(&self, dates: &[Date], end: Date) -> bool {
+        let next = self.next_date();
+        self.error.is_none()
+            && (self.rows_ahead < dates.len() || (next <= end && next != Date::NEVER))
+    }
+
+    /// Does that, for about as long as its turn lasts.
+    pub fn run_ahead(&mut self, dates: &[Date], end: Date, turn: Duration) {
+        let (started, mut steps, mut rows) =
+            (Instant::now(), 0u32, std::mem::take(&mut self.ahead));
+        let mut goes_on = || {
+            steps = steps.wrapping_add(1);
+            !steps.is_multiple_of(STEPS_PER_LOOK) || started.elapsed() < turn
+        };
+        while let Some(&date) = dates.get(self.rows_ahead)
+            && self.run_to(date, &mut goes_on)
+            && self.error.is_none()
         {
             if !self.code.outputs.is_empty() {
                 rows.extend_from_slice(self.row_at(date));
             }
-            self.ahead.1 += 1;
+            self.rows_ahead += 1;
         }
-        self.ahead.0 = rows;
-        self.is_behind = !self.run_to(end, &mut budget)
-            || (self.ahead.1 < dates.len() && self.trouble.is_none());
+        self.ahead = rows;
+        if self.rows_ahead >= dates.len() {
+            self.run_to(end, &mut goes_on);
+        }
         self.seconds += started.elapsed().as_secs_f64();
     }
 }
@@ -197,7 +243,7 @@ impl Component for Part {
     }
 
     fn discrete_output(&mut self, at: Moment) -> Result<Vec<()>, Failure> {
-        self.run_to(at.date, &mut { u32::MAX });
+        self.run_to(at.date, &mut || true);
         Ok(vec![])
     }
 

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use super::plans::{self, Desk, PARTS};
 use crate::backend::{Frame, Machine};
-use crate::scheduler::Workers;
 use crate::step::sharing::{Plan, Sharing, Task, Units};
 use crate::step::{Area, FaultId, RoutineId};
+use epsig_runtime::scheduler::Workers;
 
 /// The words of input and output in one block, which is meant to stay in the nearest cache.
 const BLOCK_WORDS: usize = 2_048;

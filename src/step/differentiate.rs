@@ -4,7 +4,8 @@
 //! y = a * b   =>   y = a * b; dy = da * b + a * db
 //! ```
 //!
-//! The one pass gives the ε parts of a cascade, Jacobians, and the slopes of guards.
+//! The one pass gives the ε parts of a cascade, Jacobians, and the slopes of guards. With every sign
+//! dropped it gives a **spread**: a bound on how far errors in the operands move the result.
 
 use epsig_lang::kernel::{Binary, Comparison, ExternalId, Math, Unary};
 use epsig_lang::{Scalar, deep};
@@ -20,14 +21,25 @@ const DIFFERENCE: f64 = 6e-6;
 
 /// `tangents` names those of the memory. A local gets one if it needs one.
 pub fn differentiate(program: &mut Program, body: &[Stmt], tangents: Tangents) -> Vec<Stmt> {
-    let mut pass = Pass { program, tangents };
-    while pass.find_active(body) {}
-    pass.block(body)
+    Pass { program, tangents, rounding: None }.run(body)
+}
+
+/// The same for spreads. Each operation also adds the size of its result times `rounding`, which
+/// makes it a running error bound (Wilkinson, 1963).
+pub fn spread(
+    program: &mut Program,
+    body: &[Stmt],
+    tangents: Tangents,
+    rounding: VarId,
+) -> Vec<Stmt> {
+    Pass { program, tangents, rounding: Some(rounding) }.run(body)
 }
 
 struct Pass<'a> {
     program: &'a mut Program,
     tangents: Tangents,
+    /// Present if it computes spreads.
+    rounding: Option<VarId>,
 }
 
 /// A derivative. `None` is zero.
@@ -35,13 +47,6 @@ type Tangent = Option<Expr>;
 
 fn sum(a: Tangent, b: Tangent) -> Tangent {
     a.into_iter().chain(b).reduce(|a, b| a + b)
-}
-
-fn difference(a: Tangent, b: Tangent) -> Tangent {
-    match (a, b) {
-        (Some(a), Some(b)) => Some(a - b),
-        (a, b) => a.or(b.map(|b| -b)),
-    }
 }
 
 fn or_zero(tangent: Tangent) -> Expr {
@@ -55,6 +60,14 @@ fn choose(condition: Expr, a: Tangent, b: Tangent) -> Tangent {
 /// `factor * tangent`, which is zero for a zero tangent even where the factor is infinite.
 fn chain(factor: Expr, tangent: Expr) -> Expr {
     Expr::select(tangent.clone().sign_is(Comparison::Equal), Expr::real(0.0), factor * tangent)
+}
+
+/// The factor and the tangent of what [`chain`] has made.
+fn unchain(parts: &[Expr; 3]) -> Option<&[Expr; 2]> {
+    let Expr::Binary(Binary::Multiply, _, product) = &parts[2] else { return None };
+    let is_chain =
+        parts[1] == Expr::real(0.0) && parts[0] == product[1].clone().sign_is(Comparison::Equal);
+    is_chain.then_some(product)
 }
 
 fn math(function: Math, x: Expr) -> Expr {
@@ -88,6 +101,35 @@ fn derivative(function: Math, x: Expr, y: Expr) -> Option<Expr> {
 }
 
 impl Pass<'_> {
+    fn run(mut self, body: &[Stmt]) -> Vec<Stmt> {
+        while self.find_active(body) {}
+        self.block(body)
+    }
+
+    /// A partial derivative. A spread takes its size.
+    fn factor(&self, factor: Expr) -> Expr {
+        if self.rounding.is_some() { Expr::unary(Unary::Abs, factor) } else { factor }
+    }
+
+    fn negated(&self, tangent: Expr) -> Expr {
+        if self.rounding.is_some() { tangent } else { -tangent }
+    }
+
+    fn difference(&self, a: Tangent, b: Tangent) -> Tangent {
+        match (a, b) {
+            (Some(a), Some(b)) if self.rounding.is_none() => Some(a - b),
+            (a, b) => sum(a, b.map(|b| self.negated(b))),
+        }
+    }
+
+    /// Adds to a spread what rounding does to the result itself.
+    fn rounded(&self, tangent: Expr, result: Expr) -> Expr {
+        match self.rounding {
+            Some(unit) => tangent + self.program.load(unit) * self.factor(result),
+            None => tangent,
+        }
+    }
+
     /// Gives tangents to the locals that depend on one, and says whether it found any.
     fn find_active(&mut self, body: &[Stmt]) -> bool {
         let before = self.tangents.len();
@@ -137,7 +179,9 @@ impl Pass<'_> {
                 let mut overwrites = false;
                 value.vars(&mut |var| overwrites |= var == to.var);
                 let result = if overwrites { value.clone() } else { Expr::Load(to.clone()) };
-                let derived = Stmt::Assign(tangent, or_zero(self.tangent_with(value, &result)));
+                let derived =
+                    self.tangent_with(value, &result).map(|own| self.rounded(own, result));
+                let derived = Stmt::Assign(tangent, or_zero(derived));
                 out.extend(if overwrites {
                     [derived, stmt.clone()]
                 } else {
@@ -207,9 +251,12 @@ impl Pass<'_> {
             out.push(Stmt::Call(external, shifted, results.clone()));
             results
         });
+        let is_spread = self.rounding.is_some();
         for (k, tangent) in moved {
-            let slope =
-                |x: &[Expr]| (x[0].clone() - x[1].clone()) / (Expr::real(2.0) * x[2].clone());
+            let slope = |x: &[Expr]| {
+                let rise = x[0].clone() - x[1].clone();
+                (if is_spread { abs(&rise) } else { rise }) / (Expr::real(2.0) * x[2].clone())
+            };
             self.fill(tangent, &[ahead[k], behind[k], step], slope, out);
         }
     }
@@ -245,16 +292,25 @@ impl Pass<'_> {
     fn tangent_with(&self, expr: &Expr, value: &Expr) -> Tangent {
         match expr {
             Expr::Load(place) => self.place(place).map(Expr::Load),
+            // A second derivative does not vanish where the first tangent does.
+            Expr::Select(parts) if let Some([factor, tangent]) = unchain(parts) => sum(
+                self.tangent(tangent).map(|second| chain(self.factor(factor.clone()), second)),
+                self.tangent(factor).map(|change| chain(change, self.factor(tangent.clone()))),
+            ),
             Expr::Select(parts) => {
                 choose(parts[0].clone(), self.tangent(&parts[1]), self.tangent(&parts[2]))
             }
             Expr::Unary(op, Scalar::Real, x) => {
                 let (dx, x) = (self.tangent(x)?, (**x).clone());
                 match op {
-                    Unary::Negate => Some(-dx),
-                    Unary::Abs => Some(Expr::select(x.sign_is(Comparison::Less), -dx.clone(), dx)),
+                    Unary::Negate => Some(self.negated(dx)),
+                    Unary::Abs => Some(Expr::select(
+                        x.sign_is(Comparison::Less),
+                        self.negated(dx.clone()),
+                        dx,
+                    )),
                     Unary::Math(function) => {
-                        Some(chain(derivative(*function, x, value.clone())?, dx))
+                        Some(chain(self.factor(derivative(*function, x, value.clone())?), dx))
                     }
                     Unary::Not | Unary::Cast(_) => None,
                 }
@@ -266,20 +322,22 @@ impl Pass<'_> {
 
     fn binary(&self, op: Binary, [a, b]: &[Expr; 2], y: Expr) -> Tangent {
         let (da, db) = (self.tangent(a), self.tangent(b));
-        let times = |x: &Expr, tangent: Tangent| tangent.map(|tangent| x.clone() * tangent);
+        let times =
+            |x: &Expr, tangent: Tangent| tangent.map(|tangent| self.factor(x.clone()) * tangent);
+        let difference = |a, b| self.difference(a, b);
         let (a_, b_) = (a.clone(), b.clone());
         match op {
             Binary::Add => sum(da, db),
             Binary::Subtract => difference(da, db),
             Binary::Multiply => sum(times(b, da), times(a, db)),
-            Binary::Divide => Some(difference(da, times(&y, db))? / b_),
+            Binary::Divide => Some(difference(da, times(&y, db))? / self.factor(b_)),
             Binary::Modulo => difference(da, times(&math(Math::Floor, a_ / b_), db)),
             Binary::Fmod => difference(da, times(&math(Math::Trunc, a_ / b_), db)),
             Binary::Power => {
                 let lower = Expr::binary(op, a.clone(), b.clone() - Expr::real(1.0));
                 sum(
-                    da.map(|da| chain(b_ * lower, da)),
-                    db.map(|db| chain(y * math(Math::Log, a_), db)),
+                    da.map(|da| chain(self.factor(b_ * lower), da)),
+                    db.map(|db| chain(self.factor(y * math(Math::Log, a_)), db)),
                 )
             }
             Binary::Min => choose(Expr::compare(Comparison::Less, b_, a_), db, da),

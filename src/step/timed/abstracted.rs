@@ -1,6 +1,5 @@
 //! A timed program for the verifier, to which continuous time may do anything.
 
-use epsig_lang::IdVec;
 use epsig_lang::kernel::{Def, SignalId, Timed};
 
 use super::islands::islands;
@@ -13,10 +12,8 @@ use crate::step::{Expr, Stmt, VarId};
 
 /// One instant with no guard, and the memory that time may change in any way before it.
 pub fn abstracted(builder: &mut Builder, goals: Vec<Job>) -> (Vec<Stmt>, Vec<VarId>) {
-    let (kernel, count) = (builder.kernel, builder.kernel.signals.len());
+    let (kernel, variation) = (builder.kernel, Variation::none(builder.kernel));
     let signals: Vec<SignalId> = kernel.signals.ids().collect();
-    let variation =
-        Variation { watches: IdVec::filled(None, count), levels: IdVec::filled(0, count) };
     let islands = islands(builder, &variation, &signals);
     slots::declare(builder, &variation, &islands, &signals, false);
     let is_hold = |id: &SignalId| matches!(kernel.signals[*id].def, Def::Timed(Timed::Hold(..)));

@@ -1,9 +1,10 @@
 //! The graph of all that a clock or a value depends on, at this instant or through a memory.
 
+use bitvec::prelude::*;
 use epsig_clock_calculus::{Action, ClockId, Formula, Graph, Node};
 use epsig_lang::kernel::{Def, Op, SignalId, Timed};
 
-use super::variation::each_action;
+use super::variation::{Variation, each_action};
 use crate::step::builder::Builder;
 
 #[derive(Clone, Copy)]
@@ -74,6 +75,22 @@ impl<'a> Dependencies<'a> {
             Def::Apply(Op::Call(external), _) => !kernel.externals[*external].pure,
             def => matches!(def, Def::Delay { .. }),
         }
+    }
+
+    /// For each signal, whether a derivative or a guard depends on it, now or at a later instant.
+    pub fn steering(&self, variation: &Variation) -> BitVec {
+        let (kernel, mut roots) = (self.builder.kernel, vec![]);
+        for (id, signal) in kernel.signals.iter() {
+            match signal.def {
+                Def::Timed(Timed::Der { derivative, .. }) => roots.push(derivative),
+                _ if variation.watches[id].is_some() => roots.extend(kernel.reads(id)),
+                _ => {}
+            }
+        }
+        let mut reached = bitvec![0; self.len()];
+        let roots = roots.into_iter().map(|id| self.value(id));
+        reach(&self.graph, roots, |vertex| !reached.replace(vertex as usize, true));
+        reached[self.starts[0] as usize..self.starts[1] as usize].to_bitvec()
     }
 
     fn edges(&self, number: u32, out: &mut Vec<u32>) {

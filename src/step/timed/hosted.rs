@@ -7,15 +7,15 @@
 use epsig_clock_calculus::{Reading, Solved};
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Binary, Comparison, Def, Kernel, SignalId, Timed, Unary};
+use epsig_runtime::time::Grid;
 
 use super::islands::islands;
 use super::routines::{left_limits, upkeep};
 use super::slots;
-use super::variation::{Variation, Watch};
+use super::variation::{Variation, Watch, Watcher};
 use crate::step::builder::Builder;
 use crate::step::jobs::Job;
 use crate::step::{Expr, Program, RoutineId, Stmt, Storage, VarId};
-use crate::time::Grid;
 
 /// A date is due if the time falls short of it by no more than rounding.
 const EARLY: f64 = 1.0 + 1e-12;
@@ -64,7 +64,7 @@ pub fn hosted(kernel: &Kernel, solved: &Solved) -> Hosted {
     let builder = &mut Builder::new(kernel, solved);
     builder.declare_ports(&Vec::from_iter(&kernel.outputs));
     let (signals, variation) =
-        (Vec::from_iter(kernel.signals.ids()), Variation::new(kernel, solved));
+        (Vec::from_iter(kernel.signals.ids()), Variation::new(kernel, solved, Watcher::Host));
     builder.flowing = true;
     let islands = islands(builder, &variation, &signals);
     slots::declare(builder, &variation, &islands, &signals, false);

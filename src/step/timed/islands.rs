@@ -1,11 +1,11 @@
 //! Splits the states and guards of a part into islands, which do not meet between events.
 
 use epsig_clock_calculus::{Action, Graph, Node};
-use epsig_lang::kernel::{Binary, Def, Op, SignalId, Timed};
+use epsig_lang::kernel::{Def, SignalId, Timed};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::variation::{Variation, Watch};
+use super::variation::{Degree, Variation, Watch};
 use crate::step::builder::Builder;
 
 /// Each state and each guard comes with its vertex in the graph of influences.
@@ -92,13 +92,10 @@ fn reads(builder: &Builder, variation: &Variation, vertex: Vertex) -> Vec<Node> 
     match vertex {
         Vertex::Slope(id) => found.push(Node::Value(kernel.reads(id)[0])),
         Vertex::Level(id) => found.extend(kernel.reads(id).into_iter().map(Node::Value)),
-        // A watched comparison keeps its value until an instant changes it.
+        // A comparison or a stair keeps its value until an instant changes it.
         Vertex::Node(Node::Value(id))
-            if variation.watches[id].is_some()
-                && matches!(
-                    kernel.signals[id].def,
-                    Def::Apply(Op::Binary(Binary::Compare(_)), _)
-                ) => {}
+            if variation.watches[id].is_some_and(|watch| watch != Watch::Up)
+                && variation.degrees[id] == Degree::Constant => {}
         Vertex::Node(node) => {
             let action: Option<&Action> =
                 builder.producers[1].number(node).map(|k| &solved.flow.actions[k as usize]);

@@ -2,31 +2,35 @@
 
 mod abstracted;
 mod dependencies;
+mod discontinuities;
 mod hosted;
 mod islands;
+mod layout;
 mod operators;
 mod parts;
+mod phrasing;
 mod routines;
 mod shapes;
 mod slots;
 mod variation;
 
+use bitvec::slice::BitSlice;
 use epsig_clock_calculus::Solved;
 use epsig_lang::kernel::{Def, Kernel, Layout as Signals, Op, Operand, Port, SignalId, Timed};
 use epsig_lang::{Scalar, Type};
+use epsig_runtime::model::Layout;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
 use super::jobs::Job;
 use super::{Fault, Program};
-use crate::flow::Layout;
 pub(super) use abstracted::abstracted;
 use dependencies::Dependencies;
 pub use hosted::{Hosted, hosted};
 pub use operators::Slots;
 pub use routines::Entries;
 use shapes::{Member, real_constants};
-use variation::Variation;
+use variation::{Variation, Watcher};
 
 pub struct Sliced {
     /// The ports of the whole program, and no routine.
@@ -61,10 +65,12 @@ pub fn slice(kernel: &Kernel, solved: &Solved, shown: &[&Port], separately: bool
     let dependencies = Dependencies::new(&builder);
     let parts::Split { parts, summaries } = parts::split(&builder, &dependencies, &signals);
     let shapes = shapes::gather(&builder, &dependencies, parts);
-    let variation = Variation::new(kernel, solved);
+    let variation = Variation::new(kernel, solved, Watcher::Runtime);
+    let steering = dependencies.steering(&variation);
+    drop(dependencies);
     let shapes = shapes
         .into_iter()
-        .map(|members| shape(&mut builder, &variation, members, separately))
+        .map(|members| shape(&mut builder, &variation, &steering, members, separately))
         .collect();
     builder.declare_ports(shown);
     Sliced { whole: builder.take_program(), shapes, summaries }
@@ -85,6 +91,7 @@ fn port_of(kernel: &Kernel, id: SignalId) -> Port {
 fn shape(
     builder: &mut Builder,
     variation: &Variation,
+    steering: &BitSlice,
     members: Vec<Member>,
     separately: bool,
 ) -> Shape {
@@ -120,9 +127,10 @@ fn shape(
         }
     }
 
-    let (entries, drifting) = routines::write(builder, &islands, first, &tangents, separately);
+    let (entries, drifting) =
+        routines::write(builder, variation, &islands, first, &tangents, separately);
     let labels: FxHashMap<SignalId, u32> = first.signals.iter().copied().zip(0..).collect();
-    let mut layout = slots::layout(builder, variation, islands, &tangents, &labels);
+    let mut layout = layout::describe(builder, variation, steering, islands, &tangents, &labels);
     entries.describe(&builder.program, drifting, &mut layout);
     let parts = members.into_iter().zip(starts).map(|(Member { goals, signals }, start)| Part {
         signals,

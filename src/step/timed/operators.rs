@@ -3,10 +3,10 @@
 
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Binary, Comparison, Def, Op, Operand, SignalId, Timed, Unary};
+use epsig_runtime::model::SWEEP_IDLE;
 use rustc_hash::FxHashMap;
 
-use super::variation::Watch;
-use crate::flow::SWEEP_IDLE;
+use super::variation::{Watch, simpler_level};
 use crate::step::builder::Builder;
 use crate::step::jobs::Job;
 use crate::step::{Expr, Place, Stmt, VarId};
@@ -28,10 +28,10 @@ pub struct Slots {
     pub guards: FxHashMap<SignalId, (u32, Watch)>,
     /// The flag of each event that time raises, or that a sweep has started.
     pub flags: FxHashMap<SignalId, VarId>,
-    /// The memory of a `hold` or a `last`, the date of a guard, the duration of a timer, or the
-    /// operand of a sweep as it last was.
+    /// The memory of a `hold` or a `last`, the date of a guard, the duration of a timer, the stair
+    /// of a staircase, or the operand of a sweep as it last was.
     pub cells: FxHashMap<SignalId, VarId>,
-    /// Whether a timer was just set, or where a sweep started from.
+    /// Whether a timer was just set, where a sweep started from, or the stair that was last seen.
     pub extras: FxHashMap<SignalId, VarId>,
     /// The constant operands that are read from memory, by their address in the kernel.
     pub parameters: FxHashMap<usize, VarId>,
@@ -137,11 +137,18 @@ impl Builder<'_> {
     /// The real whose sign a guard follows.
     fn level(&mut self, id: SignalId) -> Expr {
         let real = |x| Expr::unary(Unary::Cast(Scalar::Real), x);
+        // A host's solver needs nothing of a guard but its sign.
+        if let Some(phrase) = self.slots.near.and_then(|_| simpler_level(self.kernel, id)) {
+            let core = self.value(phrase.core);
+            let level = phrase.factors.into_iter().fold(core, |level, x| self.operand(x) * level);
+            return if phrase.is_negated { -level } else { level };
+        }
         match &self.kernel.signals[id].def {
-            Def::Apply(_, operands) => {
+            Def::Apply(Op::Binary(Binary::Compare(_)), operands) => {
                 let values: Vec<Expr> = operands.iter().map(|x| real(self.operand(x))).collect();
                 values.into_iter().reduce(|a, b| a - b).unwrap_or(Expr::real(0.0))
             }
+            Def::Apply(op, operands) => self.discontinuity_level(id, *op, operands),
             _ => self.value(self.kernel.reads(id)[0]),
         }
     }
@@ -195,15 +202,9 @@ impl Builder<'_> {
             self.watch(id);
         }
         let side = self.get(self.slots.sides, self.slots.guards[&id].0);
-        let (a, b) = (self.operand(&x[0]), self.operand(&x[x.len() - 1]));
-        // Only a solver needs the smooth continuation of the side that it started on.
         match op {
             Op::Binary(Binary::Compare(how)) => side.sign_is(how),
-            Op::Binary(op) if !self.solving => Expr::binary(op, a, b),
-            Op::Binary(Binary::Min) => Expr::select(side.sign_is(Comparison::Greater), b, a),
-            Op::Binary(_) => Expr::select(side.sign_is(Comparison::Less), b, a),
-            _ if !self.solving => Expr::unary(Unary::Abs, a),
-            _ => Expr::select(side.sign_is(Comparison::Less), -a, b),
+            _ => self.discontinuity(id, op, x, side),
         }
     }
 

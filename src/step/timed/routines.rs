@@ -5,13 +5,15 @@ use std::ops::Range;
 use epsig_clock_calculus::Node;
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Def, SignalId, Timed};
+use epsig_runtime::model::{Enclosed, Layout, Routine};
 
 use super::islands::Islands;
+use super::layout::words;
 use super::shapes::Member;
 use super::slots::Derivatives;
-use crate::flow::{Layout, Routine};
+use super::variation::Variation;
 use crate::step::builder::Builder;
-use crate::step::differentiate::{Tangents, differentiate};
+use crate::step::differentiate::{Tangents, differentiate, spread};
 use crate::step::jobs::Job;
 use crate::step::{Area, Expr, Program, RoutineId, Stmt, Storage, walk};
 
@@ -23,9 +25,19 @@ pub struct Entries {
     trial: Entry,
     observe: Entry,
     prepare: Entry,
-    /// For each island: its slopes, their products, its guards and their bends.
-    islands: Vec<[Entry; 4]>,
+    islands: Vec<IslandEntries>,
     states: Vec<Entry>,
+}
+
+struct IslandEntries {
+    slopes: Entry,
+    products: Entry,
+    guards: Entry,
+    spreads: Entry,
+    second_rates: Entry,
+    /// These two are run on enclosures.
+    transcendental_slopes: Entry,
+    curved_guards: Entry,
 }
 
 impl Entries {
@@ -36,11 +48,19 @@ impl Entries {
             Routine::Trial => self.trial,
             Routine::Observe => self.observe,
             Routine::Prepare => self.prepare,
-            Routine::Slopes(island) => self.islands[island][0],
-            Routine::Products(island) => self.islands[island][1],
-            Routine::Guards(island) => self.islands[island][2],
-            Routine::Bends(island) => self.islands[island][3],
+            Routine::Slopes(island) => self.islands[island].slopes,
+            Routine::Products(island) => self.islands[island].products,
+            Routine::Guards(island) => self.islands[island].guards,
+            Routine::Spreads(island) => self.islands[island].spreads,
+            Routine::SecondRates(island) => self.islands[island].second_rates,
             Routine::Slope(state) => self.states[state],
+        }
+    }
+
+    pub fn enclosing(&self, subject: Enclosed) -> Entry {
+        match subject {
+            Enclosed::Slopes(island) => self.islands[island].transcendental_slopes,
+            Enclosed::Guards(island) => self.islands[island].curved_guards,
         }
     }
 
@@ -51,10 +71,19 @@ impl Entries {
         drifting: Vec<Range<usize>>,
         layout: &mut Layout,
     ) {
-        let values = layout.values..=layout.values + layout.time;
+        let by_place = [layout.values, layout.tangents].map(|array| array..array + layout.time + 1);
+        let by_guard =
+            [layout.levels, layout.rates].map(|array| array..array + layout.guards.len());
+        let is_discrete =
+            |word: &usize| !by_place.iter().chain(&by_guard).any(|array| array.contains(word));
         for (island, entries) in layout.islands.iter_mut().zip(&self.islands) {
-            island.reads = words_read(program, entries[0], layout.inputs.start);
-            island.reads.retain(|word| !values.contains(word));
+            [island.slopes_read, island.guards_read] =
+                [entries.slopes, entries.guards].map(|entry| {
+                    words_read(program, entry, layout.inputs.start)
+                        .into_iter()
+                        .filter(is_discrete)
+                        .collect()
+                });
         }
         layout.drifting = drifting;
         layout.reads_inputs = words_read(program, self.react, layout.inputs.start).last()
@@ -126,6 +155,7 @@ fn finish(builder: &mut Builder, body: Vec<Stmt>) -> Entry {
 /// Also gives the words that hold ε parts.
 pub fn write(
     builder: &mut Builder,
+    variation: &Variation,
     islands: &Islands,
     part: &Member,
     derivatives: &Derivatives,
@@ -148,11 +178,7 @@ pub fn write(
             drifts.insert(var, builder.program.declare(None, Scalar::Real, &dims, Storage::State));
         }
     }
-    let words = |var| {
-        builder.program.slot(var)
-            ..builder.program.slot(var) + builder.program.vars[var].len() as usize
-    };
-    let drifting = drifts.values().copied().map(words).collect();
+    let drifting = drifts.values().map(|&var| words(&builder.program, var)).collect();
     let mut with_drifts = |body: Vec<Stmt>| {
         let body = differentiate(&mut builder.program, &body, drifts.clone());
         finish(builder, body)
@@ -171,8 +197,9 @@ pub fn write(
         .iter()
         .map(|island| (&island.states[..], &island.guards[..]))
         .chain([(&[][..], &islands.dates[..])]);
-    let entries =
-        all.map(|(states, guards)| island(builder, states, guards, derivatives)).collect();
+    let entries = all
+        .map(|(states, guards)| island(builder, variation, states, guards, derivatives))
+        .collect();
     let states = islands.all.iter().flat_map(|island| &island.states).filter(|_| separately);
     let states =
         states.map(|state| slopes(builder, std::slice::from_ref(state), derivatives)[1]).collect();
@@ -188,30 +215,48 @@ fn slopes(
 ) -> [Entry; 2] {
     let [plain, body] = [(); 2]
         .map(|()| builder.routine(true, states.iter().map(|(id, _)| Job::Slope(*id)).collect()));
-    let tangents =
-        [(builder.slots.values, derivatives.seeds), (builder.slots.slopes, derivatives.products)];
+    let tangents = [
+        (builder.slots.values, derivatives.tangents),
+        (builder.slots.slopes, derivatives.products),
+    ];
     let products = differentiate(&mut builder.program, &body, tangents.into_iter().collect());
     [finish(builder, plain), finish(builder, products)]
 }
 
 fn island(
     builder: &mut Builder,
+    variation: &Variation,
     states: &[(SignalId, u32)],
     guards: &[(SignalId, u32)],
     derivatives: &Derivatives,
-) -> [Entry; 4] {
+) -> IslandEntries {
     let [slopes, products] = slopes(builder, states, derivatives);
-    let Derivatives { seeds, products: accelerations, rates, turns, bends, .. } = *derivatives;
-    let (values, levels) = (builder.slots.values, builder.slots.levels);
-    let [first, second] = [(); 2].map(|()| {
-        let body = builder.routine(true, guards.iter().map(|(id, _)| Job::Watch(*id)).collect());
-        differentiate(
-            &mut builder.program,
-            &body,
-            [(values, seeds), (levels, rates)].into_iter().collect(),
-        )
-    });
-    let tangents = [(values, turns), (seeds, accelerations), (rates, bends)];
-    let second = differentiate(&mut builder.program, &second, tangents.into_iter().collect());
-    [slopes, products, finish(builder, first), finish(builder, second)]
+    let (kernel, values, levels) = (builder.kernel, builder.slots.values, builder.slots.levels);
+    let watches = || guards.iter().map(|&(id, _)| id);
+    let [first, second, spreads] =
+        [(); 3].map(|()| builder.routine(true, watches().map(Job::Watch).collect()));
+    let rates = Tangents::from_iter([(values, derivatives.tangents), (levels, derivatives.rates)]);
+    let second_rates = Tangents::from_iter([
+        (values, derivatives.second_tangents),
+        (derivatives.tangents, derivatives.products),
+        (derivatives.rates, derivatives.second_rates),
+    ]);
+    let program = &mut builder.program;
+    let [first, second] = [first, second].map(|body| differentiate(program, &body, rates.clone()));
+    let second = differentiate(program, &second, second_rates);
+    let spreads = spread(program, &spreads, rates, derivatives.rounding);
+
+    let hiding = states.iter().map(|&(id, _)| id).filter(|&id| variation.may_hide(kernel, id));
+    let hiding = builder.routine(true, hiding.map(Job::Slope).collect());
+    let curved = watches().filter(|&id| variation.is_curved(kernel, id));
+    let curved = builder.routine(true, curved.map(Job::Watch).collect());
+    IslandEntries {
+        slopes,
+        products,
+        guards: finish(builder, first),
+        spreads: finish(builder, spreads),
+        second_rates: finish(builder, second),
+        transcendental_slopes: finish(builder, hiding),
+        curved_guards: finish(builder, curved),
+    }
 }

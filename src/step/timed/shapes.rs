@@ -4,12 +4,13 @@ use std::hash::{Hash, Hasher};
 use std::mem::discriminant;
 
 use epsig_clock_calculus::{Action, Branch, ClockId, Formula, Node, Test};
-use epsig_lang::kernel::{Def, Operand, SignalId, Timed};
+use epsig_lang::kernel::{Binary, Def, Op, Operand, SignalId, Timed};
 use epsig_lang::{Scalar, deep};
 use rustc_hash::FxHashMap;
 
 use super::dependencies::{Dependencies, Vertex, reach};
 use super::parts::Goals;
+use super::phrasing::{is_zero, whole_exponent};
 use crate::step::builder::Builder;
 use crate::step::jobs::Job;
 
@@ -117,6 +118,19 @@ fn describe(builder: &Builder, vertex: Vertex, out: &mut Description) {
                 Def::Apply(op, operands) => {
                     operands.iter().for_each(operand);
                     (2u8, op).hash(out);
+                    // These constants decide how a guard is written, and what is watched.
+                    match op {
+                        Op::Binary(Binary::Power) => {
+                            let fraction =
+                                operands[1].bits().map(|bits| f64::from_bits(bits).fract() > 0.0);
+                            (whole_exponent(&operands[1]), fraction).hash(out);
+                        }
+                        Op::Binary(Binary::Subtract) => is_zero(&operands[0]).hash(out),
+                        Op::Binary(Binary::Compare(_)) => {
+                            operands.iter().for_each(|x| is_zero(x).hash(out))
+                        }
+                        _ => {}
+                    }
                 }
                 Def::When(x, _) => operand(x),
                 Def::Delay { depth, init, .. } => (depth, init).hash(out),

@@ -1,17 +1,16 @@
-//! Declares the memory of a part, and describes it to the runtime.
+//! Declares the memory of a part.
 
 use std::sync::Arc;
 
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Def, SignalId, Timed};
-use rustc_hash::FxHashMap;
+use epsig_runtime::model::SWEEP_IDLE;
 
 use super::islands::Islands;
 use super::operators::{Near, Slots};
 use super::variation::{Variation, Watch};
-use crate::flow::{self, Layout, SWEEP_IDLE};
 use crate::step::builder::Builder;
-use crate::step::{Area, Storage, VarId};
+use crate::step::{Storage, VarId};
 
 /// The arrays that hold derivatives of the values, the slopes and the levels.
 #[derive(Clone, Copy, Default)]
@@ -19,12 +18,14 @@ pub struct Derivatives {
     /// The ε parts of the values.
     pub drifts: VarId,
     /// A direction in which the values move, and how the slopes and the levels change along it.
-    pub seeds: VarId,
+    pub tangents: VarId,
     pub products: VarId,
     pub rates: VarId,
     /// A second direction, and how the rates change along it.
-    pub turns: VarId,
-    pub bends: VarId,
+    pub second_tangents: VarId,
+    pub second_rates: VarId,
+    /// What each operation adds to a spread, as a share of its result.
+    pub rounding: VarId,
 }
 
 fn state(builder: &mut Builder, name: Option<Arc<str>>, ty: Scalar, dims: &[u32]) -> VarId {
@@ -65,13 +66,22 @@ pub fn declare(
     [slots.levels, slots.sides] = ["levels", "sides"].map(|name| array(name, guards));
     let mut derivatives = Derivatives::default();
     if infinitesimal {
-        let [drifts, seeds, products, turns] =
-            ["drifts", "seeds", "products", "turns"].map(|name| array(name, values));
-        let [lows, highs, offsets, slacks, carries, rates, bends] =
-            ["lows", "highs", "offsets", "slacks", "carries", "rates", "bends"]
+        let [drifts, tangents, products, second_tangents] =
+            ["drifts", "tangents", "products", "second_tangents"].map(|name| array(name, values));
+        let [lows, highs, offsets, slacks, carries, rates, second_rates] =
+            ["lows", "highs", "offsets", "slacks", "carries", "rates", "second_rates"]
                 .map(|name| array(name, guards));
         slots.near = Some(Near { lows, highs, offsets, slacks, carries });
-        derivatives = Derivatives { drifts, seeds, products, rates, turns, bends };
+        let rounding = state(builder, Some("rounding".into()), Scalar::Real, &[]);
+        derivatives = Derivatives {
+            drifts,
+            tangents,
+            products,
+            rates,
+            second_tangents,
+            second_rates,
+            rounding,
+        };
     }
     let mut start = vec![0; values as usize];
     for &id in &signals {
@@ -111,6 +121,12 @@ pub fn declare(
             _ if matches!(variation.watches[id], Some(Watch::Date(_))) => {
                 cell = Some(named("_date", Scalar::Real, &[]))
             }
+            _ if variation.watches[id] == Some(Watch::Staircase) => {
+                (cell, extra) = (
+                    Some(named("_stair", Scalar::Real, &[])),
+                    Some(named("_seen", Scalar::Real, &[])),
+                );
+            }
             _ => {}
         }
         if let (Some((_, cell)), Def::Timed(Timed::Hold(_, init) | Timed::Last(_, Some(init)))) =
@@ -136,118 +152,4 @@ pub fn starting_words(builder: &Builder, id: SignalId) -> Vec<usize> {
         Def::Timed(Timed::Period(..)) => vec![slot(slots.extras[&id]), slot(slots.extras[&id]) + 1],
         _ => vec![],
     }
-}
-
-pub fn layout(
-    builder: &Builder,
-    variation: &Variation,
-    islands: Islands,
-    derivatives: &Derivatives,
-    labels: &FxHashMap<SignalId, u32>,
-) -> Layout {
-    let Builder { kernel, solved, program, slots, .. } = builder;
-    let slot = |var| program.slot(var);
-    let near = |array: fn(Near) -> VarId| slots.near.map_or(0, |near| slot(array(near)));
-    let (inputs, outputs) =
-        (program.size(Area::Memory), program.size(Area::Memory) + program.size(Area::Input));
-    let mut layout = Layout {
-        inputs: inputs..outputs,
-        presences: program.inputs.iter().map(|port| inputs + slot(port.present)).collect(),
-        outputs: outputs..outputs + program.size(Area::Output),
-        values: slot(slots.values),
-        drifts: slot(derivatives.drifts),
-        seeds: slot(derivatives.seeds),
-        turns: slot(derivatives.turns),
-        slopes: slot(slots.slopes),
-        products: slot(derivatives.products),
-        time: program.vars[slots.values].len() as usize - 1,
-        levels: slot(slots.levels),
-        offsets: near(|near| near.offsets),
-        rates: slot(derivatives.rates),
-        bends: slot(derivatives.bends),
-        lows: near(|near| near.lows),
-        highs: near(|near| near.highs),
-        slacks: near(|near| near.slacks),
-        carries: near(|near| near.carries),
-        sides: slot(slots.sides),
-        sources: islands
-            .sources
-            .iter()
-            .map(|(id, vertex)| (*vertex, slots.places[id] as usize))
-            .collect(),
-        influences: islands.influences.iter().map(Box::from).collect(),
-        ..Layout::default()
-    };
-    layout.has_time = layout.sources.iter().any(|source| source.1 == layout.time);
-    let all = islands.all.iter().map(|island| (&island.states[..], &island.guards[..]));
-    for (island, (states, guards)) in all.chain([(&[][..], &islands.dates[..])]).enumerate() {
-        layout.islands.push(flow::Island {
-            states: layout.states.len()..layout.states.len() + states.len(),
-            guards: layout.guards.len()..layout.guards.len() + guards.len(),
-            reads: vec![],
-        });
-        layout.states.extend(states.iter().map(|(id, vertex)| flow::State {
-            label: labels[id],
-            vertex: *vertex,
-            island,
-        }));
-        layout.guards.extend(guards.iter().map(|(id, vertex)| flow::Guard {
-            label: labels[id],
-            vertex: *vertex,
-            island,
-            event: slots.flags.get(id).copied().map(slot),
-            date: slots.cells.get(id).copied().map(slot),
-        }));
-    }
-    let mut signals: Vec<(SignalId, u32)> =
-        labels.iter().map(|(id, label)| (*id, *label)).collect();
-    signals.sort_unstable();
-    for (id, label) in signals {
-        let [flag, cell, extra] = [&slots.flags, &slots.cells, &slots.extras]
-            .map(|vars| vars.get(&id).copied().map_or(0, slot));
-        match kernel.signals[id].def {
-            Def::Timed(Timed::Initial) => layout.initials.push(flag),
-            Def::Timed(Timed::Period(..)) => {
-                layout.periods.push(flow::Period { event: flag, period: extra, phase: extra + 1 })
-            }
-            Def::Timed(Timed::Timer(_, eps)) => layout.timers.push(flow::Timer {
-                label,
-                event: flag,
-                duration: cell,
-                set: extra,
-                eps,
-            }),
-            Def::Timed(Timed::Sweep(_)) => {
-                layout.sweeps.push(flow::Sweep {
-                    value: slots.places[&id] as usize,
-                    started: flag,
-                    level: variation.levels[id],
-                });
-            }
-            Def::Timed(Timed::Last(_, init)) => {
-                let is_given = init.is_some() || !solved.flow.transparent.contains(&id);
-                layout.lasts.push(flow::Last { word: cell, is_given });
-                layout.memories.push((cell..cell + 1, label));
-            }
-            Def::Timed(Timed::Hold(..)) => layout.memories.push((cell..cell + 1, label)),
-            Def::Delay { .. } if let Some(memory) = builder.memories.get(&id) => {
-                let start = slot(memory.values);
-                layout
-                    .memories
-                    .push((start..start + program.vars[memory.values].len() as usize, label));
-            }
-            _ => {}
-        }
-    }
-    for port in &program.outputs {
-        let reals = port
-            .leaves
-            .iter()
-            .map(|leaf| &program.vars[leaf.var])
-            .filter(|var| var.ty == Scalar::Real);
-        layout.shown_reals.extend(
-            reals.flat_map(|var| var.offset..var.offset + var.len()).map(|word| word as usize),
-        );
-    }
-    layout
 }
