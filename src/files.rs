@@ -35,13 +35,20 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
 /// Finds a module beside the file that uses it, then in these folders.
 pub struct Folders<'a>(pub &'a [PathBuf]);
 
-impl Loader for Folders<'_> {
-    fn find(&self, module: &str, user: &str) -> Option<(String, String)> {
+impl Folders<'_> {
+    /// The files that could hold a module that the file `user` uses, in the order of preference.
+    pub fn candidates(&self, module: &str, user: &str) -> Vec<PathBuf> {
         let folders =
             Path::new(user).parent().into_iter().chain(self.0.iter().map(PathBuf::as_path));
-        let mut paths = folders.flat_map(|folder| {
-            ["sig", "SIG"].map(|extension| folder.join(format!("{module}.{extension}")))
-        });
+        let files =
+            |folder: &Path| ["sig", "SIG"].map(|end| folder.join(format!("{module}.{end}")));
+        folders.flat_map(files).collect()
+    }
+}
+
+impl Loader for Folders<'_> {
+    fn find(&self, module: &str, user: &str) -> Option<(String, String)> {
+        let mut paths = self.candidates(module, user).into_iter();
         paths.find_map(|path| Some((path.display().to_string(), read_source(&path).ok()?)))
     }
 }

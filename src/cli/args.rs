@@ -74,6 +74,9 @@ pub enum Command {
         /// Some editors always pass this
         #[arg(long, hide = true)]
         stdio: bool,
+        /// So do some with this. The server leaves when its input closes, as it does when they die
+        #[arg(long = "clientProcessId", value_name = "PID", hide = true)]
+        client_process_id: Option<String>,
     },
     /// Explain a diagnostic, with an example and its repair
     #[command(after_help = "Example:\n  epsig explain E0301")]

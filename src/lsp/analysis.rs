@@ -1,13 +1,17 @@
 //! What is known of one document, in the protocol's terms.
 
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use epsig_clock_calculus::{Options, Printer, Reading, Solved};
 use epsig_lang::kernel::Kernel;
 use epsig_lang::navigation::{Index, Symbol, SymbolId, SymbolKind, index};
-use epsig_lang::{Code, Diagnostic, FileId, Loader, Selection, Severity, Sources, Span};
+use epsig_lang::{Code, Diagnostic, FileId, IdVec, Selection, Severity, Sources, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value, json};
 
-use super::places::{Places, Uris, path_of};
+use super::documents::{Document, Snapshot};
+use super::places::{Places, Uris, identity, path_of};
 use crate::pipeline;
 
 /// How many processes that the main one does not call are checked by themselves.
@@ -15,8 +19,12 @@ const MOST_UNCALLED: usize = 16;
 const MOST_DIAGNOSTICS: usize = 200;
 const DOCUMENT: FileId = FileId(0);
 
+/// A place, as the identity of its file and an offset.
+type Key<'a> = (&'a Path, u32);
+
 pub struct Analysis {
-    uri: String,
+    /// For each file, its identity, and its URI if the editor has it open.
+    files: IdVec<FileId, (PathBuf, Option<String>)>,
     places: Places,
     index: Index,
     found: Vec<Diagnostic>,
@@ -24,18 +32,24 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(uri: &str, text: &str, loader: &dyn Loader) -> Analysis {
+    /// Once `is_stale` is set, the work is cut short and the result means nothing.
+    pub fn new(key: &Path, snapshot: &Snapshot, is_stale: &AtomicBool) -> Analysis {
+        let (open, loader) = (&snapshot.documents.open, snapshot);
+        let Document { uri, text, .. } = &open[key];
         // Each pass reads the same files in the same order, so all agree on spans.
         let mut start = Sources::default();
-        start.add(&path_of(uri), text);
+        start.add(&path_of(uri).map_or(uri.clone(), |path| path.display().to_string()), text);
         let mut sources = start.clone();
         let index = index(&mut sources, DOCUMENT, loader);
         let (mut found, mut programs) = (vec![], vec![]);
         let mut check = |process: Option<String>| {
             let (mut sources, mut own) = (start.clone(), vec![]);
             let selection = Selection { process, ..Selection::default() };
-            let kernel =
-                epsig_lang::to_kernel(&mut sources, DOCUMENT, &selection, loader, &mut own);
+            let is_wanted = || !is_stale.load(Ordering::Relaxed);
+            let kernel = is_wanted().then(|| {
+                epsig_lang::to_kernel(&mut sources, DOCUMENT, &selection, loader, &mut own)
+            });
+            let kernel = kernel.flatten().filter(|_| is_wanted());
             let called = kernel.iter().flat_map(|kernel| kernel.instances.values());
             let called: Vec<String> = called.map(|instance| instance.process.to_string()).collect();
             programs.extend(kernel.map(|kernel| {
@@ -71,14 +85,17 @@ impl Analysis {
         let mut seen = FxHashSet::default();
         found.retain(|each| seen.insert((each.code, each.span(), each.message.clone())));
         found.truncate(MOST_DIAGNOSTICS);
-        Analysis { uri: uri.to_owned(), places: Places::new(sources), index, found, programs }
+        let files = sources.files.iter().map(|(id, file)| {
+            let key = if id == DOCUMENT { key.to_owned() } else { identity(file.name.as_ref()) };
+            let uri = open.get(&key).map(|document| document.uri.clone());
+            (key, uri)
+        });
+        Analysis { files: files.collect(), places: Places::new(sources), index, found, programs }
     }
 
     fn location(&self, span: Span, uris: &Uris) -> Value {
-        let uri = match span.file {
-            DOCUMENT => self.uri.clone(),
-            file => uris.of(&self.places.sources.files[file]),
-        };
+        let (_, open) = &self.files[span.file];
+        let uri = open.clone().unwrap_or_else(|| uris.of(&self.places.sources.files[span.file]));
         json!({"uri": uri, "range": self.places.range(span)})
     }
 
@@ -118,16 +135,24 @@ impl Analysis {
     }
 
     /// What tells a symbol apart in the analysis of any document.
-    pub fn key(&self, id: SymbolId) -> (&str, u32) {
-        let span = self.index.symbols[id].name.span;
-        (&self.places.sources.files[span.file].name, span.start)
+    pub fn key(&self, id: SymbolId) -> Key<'_> {
+        self.key_at(self.index.symbols[id].name.span)
     }
 
-    pub fn references(&self, key: &(&str, u32), with_declaration: bool, uris: &Uris) -> Vec<Value> {
+    fn key_at(&self, span: Span) -> Key<'_> {
+        (&self.files[span.file].0, span.start)
+    }
+
+    pub fn references(
+        &self,
+        key: &Key,
+        with_declaration: bool,
+        uris: &Uris,
+    ) -> Vec<(Key<'_>, Value)> {
         let mentions = self.index.mentions.iter().filter(|&&(span, id)| {
             self.key(id) == *key && (with_declaration || span != self.index.symbols[id].name.span)
         });
-        mentions.map(|mention| self.location(mention.0, uris)).collect()
+        mentions.map(|&(span, _)| (self.key_at(span), self.location(span, uris))).collect()
     }
 
     pub fn hover(&self, id: SymbolId) -> Value {

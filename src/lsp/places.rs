@@ -1,7 +1,7 @@
 //! The protocol's URIs and positions, which count lines and UTF-16 units from 0.
 
 use std::cell::OnceCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use epsig_lang::{FileId, IdVec, SourceFile, Sources, Span};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -11,11 +11,29 @@ use tempfile::TempDir;
 const RESERVED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
-/// The name of a document as a source. One that is not a file goes by its URI.
-pub fn path_of(uri: &str) -> String {
-    let Some(path) = uri.strip_prefix("file://") else { return uri.to_owned() };
-    let path = if cfg!(windows) { path.trim_start_matches('/') } else { path };
-    percent_decode_str(path).decode_utf8_lossy().into_owned()
+/// The file of a URI, which RFC 8089 lets start with `file:/`, `file:///` or `file://localhost/`.
+pub fn path_of(uri: &str) -> Option<PathBuf> {
+    let (_, rest) =
+        uri.split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("file"))?;
+    let path = match rest.strip_prefix("//") {
+        Some(located) => {
+            let (host, path) = located.split_at(located.find('/')?);
+            let is_here = host.is_empty() || host.eq_ignore_ascii_case("localhost");
+            // Only Windows has paths on other machines.
+            if is_here { path } else { cfg!(windows).then_some(rest)? }
+        }
+        None => rest,
+    };
+    let has_drive = cfg!(windows) && !path.starts_with("//");
+    let path = if has_drive { path.trim_start_matches('/') } else { path };
+    Some(percent_decode_str(path).decode_utf8_lossy().into_owned().into())
+}
+
+/// What all the names of one file have in common, even before it is first saved.
+pub fn identity(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let in_folder = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or(path)
 }
 
 #[derive(Default)]

@@ -1,6 +1,6 @@
 //! Talks to `epsig lsp` over its standard streams.
 
-use std::io::{BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStdout, Stdio};
 
 use lsp_server::Message;
@@ -26,22 +26,49 @@ struct Editor {
 }
 
 impl Editor {
-    /// With `my file.sig` open, and its first diagnostics.
-    fn open(text: &str) -> (Editor, Value) {
+    fn start(flags: &str) -> Editor {
         let folder = Folder::new();
         folder.write("Gains.sig", GAINS);
-        let mut command = folder.command(EPSIG, "lsp");
+        let mut command = folder.command(EPSIG, &format!("lsp {flags}"));
         let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let replies = BufReader::new(server.stdout.take().unwrap());
-        let mut editor = Editor { folder, server, replies, text: text.to_owned() };
+        let mut editor = Editor { folder, server, replies, text: String::new() };
         let answer = editor.request("initialize", json!({"capabilities": {}}));
         assert_eq!(answer["result"]["capabilities"]["hoverProvider"], true);
         editor.send(json!({"method": "initialized", "params": {}}));
-        let document = json!({"uri": editor.uri("my%20file.sig"), "version": 1, "text": text});
         editor
-            .send(json!({"method": "textDocument/didOpen", "params": {"textDocument": document}}));
+    }
+
+    /// With `my file.sig` open, and its first diagnostics.
+    fn open(text: &str) -> (Editor, Value) {
+        let mut editor = Editor::start("");
+        editor.text = text.to_owned();
+        editor.open_at(&editor.uri("my%20file.sig"), text);
         let found = editor.receive()["params"]["diagnostics"].take();
         (editor, found)
+    }
+
+    fn open_at(&mut self, uri: &str, text: &str) {
+        let params = json!({"textDocument": {"uri": uri, "version": 1, "text": text}});
+        self.send(json!({"method": "textDocument/didOpen", "params": params}));
+    }
+
+    fn change_at(&mut self, uri: &str, text: &str) {
+        let params = json!({"textDocument": {"uri": uri}, "contentChanges": [{"text": text}]});
+        self.send(json!({"method": "textDocument/didChange", "params": params}));
+    }
+
+    /// The next `count` sets of diagnostics, each as its codes, by URI.
+    fn codes(&mut self, count: usize) -> Value {
+        let codes = |_| {
+            let params = self.receive()["params"].take();
+            let found = params["diagnostics"].as_array().unwrap().iter();
+            (
+                params["uri"].as_str().unwrap().to_owned(),
+                Value::from_iter(found.map(|each| each["code"].clone())),
+            )
+        };
+        (0..count).map(codes).collect()
     }
 
     fn uri(&self, name: &str) -> String {
@@ -50,7 +77,11 @@ impl Editor {
 
     fn send(&mut self, mut message: Value) {
         message["jsonrpc"] = json!("2.0");
-        let (text, input) = (message.to_string(), self.server.stdin.as_mut().unwrap());
+        self.send_text(&message.to_string());
+    }
+
+    fn send_text(&mut self, text: &str) {
+        let input = self.server.stdin.as_mut().unwrap();
         write!(input, "Content-Length: {}\r\n\r\n{text}", text.len()).unwrap();
     }
 
@@ -65,8 +96,7 @@ impl Editor {
 
     fn change(&mut self, text: &str) -> Value {
         self.text = text.to_owned();
-        let params = json!({"textDocument": {"uri": self.uri("my%20file.sig")}, "contentChanges": [{"text": text}]});
-        self.send(json!({"method": "textDocument/didChange", "params": params}));
+        self.change_at(&self.uri("my%20file.sig"), text);
         self.receive()["params"]["diagnostics"].take()
     }
 
@@ -154,6 +184,92 @@ fn it_answers_after_each_key_and_leaves_when_asked() {
     }
     assert_eq!(editor.request("textDocument/rename", json!({}))["error"]["code"], -32601);
     assert_eq!(editor.request("shutdown", Value::Null)["id"], 1);
+    assert_eq!(editor.request("textDocument/hover", json!({}))["error"]["code"], -32600);
     editor.send(json!({"method": "exit"}));
     assert_eq!(wait(&mut editor.server), 0);
+}
+
+#[test]
+fn an_unsaved_module_counts_however_its_file_is_named() {
+    let mut editor = Editor::start("--include lib/../lib --clientProcessId=1");
+    editor.folder.write("lib/Gains.sig", GAINS);
+    let [user, module] = ["src/p.sig", "lib/G%61ins.sig"].map(|name| editor.uri(name));
+    editor.open_at(&user, SOURCE);
+    assert_eq!(editor.codes(1), json!({&user: []}));
+    editor.open_at(&module, &GAINS.replace("Twice", "Thrice"));
+    assert_eq!(editor.codes(2), json!({&user: ["E0201"], &module: []}));
+    editor.change_at(&module, GAINS);
+    assert_eq!(editor.codes(2), json!({&user: [], &module: []}));
+
+    editor.text = SOURCE.to_owned();
+    let params = json!({"textDocument": {"uri": user}, "position": editor.position("Twice"), "context": {"includeDeclaration": true}});
+    let found = editor.request("textDocument/references", params)["result"].take();
+    let mut uris = Vec::from_iter(
+        found.as_array().unwrap().iter().map(|place| place["uri"].as_str().unwrap()),
+    );
+    uris.sort_unstable();
+    assert_eq!(uris, [module, user]);
+}
+
+#[test]
+fn every_form_of_a_file_uri_finds_its_modules() {
+    let mut editor = Editor::start("");
+    for (k, start) in ["file:", "file://localhost", "FILE://"].into_iter().enumerate() {
+        let uri = editor.uri(&format!("p{k}.sig")).replace("file://", start);
+        editor.open_at(&uri, SOURCE);
+        assert_eq!(editor.codes(1), json!({&uri: []}));
+    }
+}
+
+/// Each process calls the one before twice, so that checking takes a while.
+fn heavy() -> String {
+    let level = |k: usize| {
+        format!("process L{k} = ( ? integer x; ! integer y; ) (| y := L{0}(L{0}(x)) |);\n", k - 1)
+    };
+    "process L0 = ( ? integer x; ! integer y; ) (| y := x + 1 |);\n".to_owned()
+        + &String::from_iter((1..=15).map(level))
+}
+
+#[test]
+fn a_heavy_file_holds_up_no_other_and_is_checked_once_for_many_keys() {
+    let (mut editor, _) = Editor::open(SOURCE);
+    let [light, slow] = ["my%20file.sig", "heavy.sig"].map(|name| editor.uri(name));
+    editor.open_at(&slow, &heavy());
+    editor.send(json!({"id": 7, "method": "textDocument/documentSymbol", "params": {"textDocument": {"uri": slow}}}));
+    (0..50).for_each(|keys| editor.change_at(&slow, &(heavy() + &" ".repeat(keys + 1))));
+    assert_eq!(editor.receive()["error"]["code"], -32801);
+    editor.change_at(&light, &SOURCE.replace("Twice(x)", "Twice(ex)"));
+    assert_eq!(editor.codes(1), json!({&light: ["E0201"]}));
+    assert_eq!(editor.codes(1), json!({&slow: []}));
+    // Nothing more comes of the heavy file, for its own keys or for those of another.
+    assert_eq!(editor.change(SOURCE), json!([]));
+    assert_eq!(editor.request("shutdown", Value::Null), json!({"id": 1, "result": null}));
+}
+
+#[test]
+fn it_outlives_malformed_messages() {
+    let (mut editor, _) = Editor::open(SOURCE);
+    for (text, code) in [("{\"id\": 1, ", -32700), ("[]", -32600)] {
+        editor.send_text(text);
+        // The answer has a null identifier, which the client's library cannot read.
+        let mut header = String::new();
+        (0..2).for_each(|_| _ = editor.replies.read_line(&mut header).unwrap());
+        let length = header.trim().strip_prefix("Content-Length: ").unwrap().parse().unwrap();
+        let answer: Value = serde_json::from_reader(editor.replies.by_ref().take(length)).unwrap();
+        assert_eq!((&answer["id"], &answer["error"]["code"]), (&Value::Null, &json!(code)));
+    }
+    // Each half of a pair is one unit, as `#` is, so the error is where it would be.
+    editor.text = SOURCE.replace("é😀", "#\\ud800😀#").replace("Twice(x)", "Twice(ex)");
+    let params = json!({"textDocument": {"uri": editor.uri("my%20file.sig")}, "contentChanges": [{"text": editor.text}]});
+    let message = json!({"method": "textDocument/didChange", "params": params}).to_string();
+    editor.send_text(
+        &message
+            .replacen('#', r"\ud83d", 1)
+            .replacen('#', r"\ude00", 1)
+            .replace('😀', r"\ud83d\ude00"),
+    );
+    assert_eq!(
+        editor.receive()["params"]["diagnostics"][0]["range"]["start"],
+        editor.position("ex)")
+    );
 }
