@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use epsig_lang::kernel::{External, ExternalId, Kernel, Parameter};
 use epsig_lang::{Code, Diagnostic, IdVec, Scalar};
-use libloading::Library;
 
+use super::libraries::{self, Library};
 use super::native::Trampoline;
 use crate::step::{Program, VarId};
 
@@ -21,14 +21,6 @@ const MATHS: [&str; 3] = [
     "atan2 copysign fdim fmax fmin fmod hypot nextafter pow remainder",
     "fma",
 ];
-
-const MATHS_LIBRARY: &str = if cfg!(target_os = "macos") {
-    "libm.dylib"
-} else if cfg!(windows) {
-    "ucrtbase.dll"
-} else {
-    "libm.so.6"
-};
 
 #[derive(Clone, Default)]
 pub struct Externals(IdVec<ExternalId, Arc<Linked>>);
@@ -81,8 +73,7 @@ impl Externals {
         let open = |path: &PathBuf| {
             // A bare file name would be looked for on the system's path only.
             let found = path.canonicalize().unwrap_or_else(|_| path.clone());
-            // SAFETY: loading runs the library's initialisers, which the user asked for.
-            unsafe { Library::new(found) }.map(Arc::new).map_err(|error| error.to_string())
+            Library::load(&found).map(Arc::new).map_err(|error| error.to_string())
         };
         paths.iter().map(open).collect()
     }
@@ -93,23 +84,24 @@ impl Externals {
         let strings: Arc<[CString]> = kernel.strings.iter().map(text).collect();
         let (mut linked, mut errors) = (IdVec::default(), vec![]);
         for model in kernel.externals.values() {
-            let maths = (is_maths(model) || is_abs(model))
-                .then(|| Externals::open(&[MATHS_LIBRARY.into()]).ok());
-            let found =
-                libraries.iter().cloned().chain(maths.flatten().into_iter().flatten()).find_map(
-                    |library| {
-                        // SAFETY: only the symbol's address is read here.
-                        let address = *unsafe { library.get::<*const ()>(model.name.as_bytes()) }
-                            .ok()? as usize;
-                        Some(Linked {
-                            model: model.clone(),
-                            strings: strings.clone(),
-                            address,
-                            trampoline: Trampoline::new(model)?,
-                            _library: library,
-                        })
-                    },
-                );
+            let own = libraries
+                .iter()
+                .find_map(|library| Some((library.own_function(&model.name)?, library.clone())));
+            let standard = || {
+                let maths = Library::load(libraries::MATHS.as_ref()).ok()?;
+                Some((maths.function(&model.name)?, Arc::new(maths)))
+            };
+            let is_standard = is_maths(model) || is_abs(model);
+            let found = own.or_else(|| is_standard.then(standard).flatten());
+            let found = found.and_then(|(address, library)| {
+                Some(Linked {
+                    model: model.clone(),
+                    strings: strings.clone(),
+                    address,
+                    trampoline: Trampoline::new(model)?,
+                    _library: library,
+                })
+            });
             match found {
                 Some(found) => _ = linked.push(Arc::new(found)),
                 None => errors.push(

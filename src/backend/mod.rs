@@ -5,6 +5,7 @@ mod enclosure;
 mod externals;
 pub mod fmu;
 mod interpreter;
+mod libraries;
 mod native;
 
 use std::sync::OnceLock;
@@ -15,6 +16,7 @@ use epsig_lang::IdVec;
 use epsig_runtime::enclosure::Enclosure;
 
 pub use externals::Externals;
+pub use libraries::Library;
 
 use crate::step::{Area, FaultId, Program, RoutineId};
 

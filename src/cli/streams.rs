@@ -5,11 +5,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use libloading::Library;
-
 use super::Failure;
 use super::interrupt::Interruptible;
-use crate::backend::Externals;
+use crate::backend::{Externals, Library};
 use crate::files::{read_text, write_whole};
 use crate::trace::Lines;
 

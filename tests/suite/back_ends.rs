@@ -1,6 +1,9 @@
 //! Random well-clocked programs over the kernel and the derived operators. Each signal's trace is
 //! worked out here from its operator's definition, and all three back ends must print it.
 
+#[cfg(target_os = "linux")]
+mod linking;
+
 use std::fmt::Write;
 
 use fastrand::Rng;
