@@ -172,7 +172,14 @@ impl Runner<'_> {
         let for_flows = self.options.flows.as_ref().map(|_| self.checked.for_flows()).transpose();
         let for_flows = for_flows.map_err(|errors| self.session.reject(sources, errors))?.flatten();
         let solved = for_flows.as_ref().unwrap_or(solved);
-        let (program, entry) = step::discrete(kernel, solved, shown);
+        // Tests hold the program that proofs are about against the one that runs.
+        let (program, entry) = match std::env::var_os("EPSIG_TEST_PLAIN") {
+            Some(_) if cfg!(debug_assertions) => {
+                let (program, entry, _) = step::for_proofs(kernel, solved, shown);
+                (program, entry)
+            }
+            _ => step::discrete(kernel, solved, shown),
+        };
         let [inputs, outputs] =
             [Area::Input, Area::Output].map(|area| table(kernel, solved, &program, area));
         let machine = Machine::new(program, externals, self.engine, true);

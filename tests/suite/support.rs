@@ -99,14 +99,20 @@ impl Folder {
     }
 
     /// Runs a program on machine code and on the interpreter, and a discrete one under each
-    /// plan for threads. All must agree on every byte.
+    /// plan for threads and as the plain step program that proofs are about. All must agree on
+    /// every byte.
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Outcome {
         let native = self.epsig(&format!("run {arguments}"));
         assert_eq!(native, self.epsig(&format!("run {arguments} --engine interp --threads 1")));
-        for plan in ["pipeline", "fork"].into_iter().filter(|_| !arguments.contains("--until")) {
-            let line = format!("EPSIG_TEST_PLAN={plan} {EPSIG} run {arguments} --threads 3");
-            assert_eq!(native, self.call("env", &line), "as a {plan}");
+        let others = [
+            ("EPSIG_TEST_PLAN=pipeline", "--threads 3"),
+            ("EPSIG_TEST_PLAN=fork", "--threads 3"),
+            ("EPSIG_TEST_PLAIN=1", "--engine interp --threads 1"),
+        ];
+        for (variable, flags) in others.into_iter().filter(|_| !arguments.contains("--until")) {
+            let line = format!("{variable} {EPSIG} run {arguments} {flags}");
+            assert_eq!(native, self.call("env", &line), "with {variable}");
         }
         native
     }
