@@ -8,6 +8,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::{Enclosure, Polynomial, TERMS};
+use crate::tolerances::ROUNDING;
 
 /// The terms of a polynomial, and two more.
 type Series = [f64; TERMS + 2];
@@ -96,7 +97,18 @@ impl Function {
         }
     }
 
-    /// Its least and greatest values on an interval of its domain.
+    /// Whether it goes from one infinity to the other in an interval.
+    fn has_pole(self, low: f64, high: f64) -> bool {
+        match self {
+            Function::Tan => holds(low, high, FRAC_PI_2, PI),
+            Function::Power(power) if power < 0.0 && power.fract() == 0.0 => {
+                low < 0.0 && 0.0 <= high
+            }
+            _ => false,
+        }
+    }
+
+    /// Its least and greatest values on an interval of its domain that holds no such pole.
     fn range(self, low: f64, high: f64) -> (f64, f64) {
         let wave = |least: f64, most: f64, crest: f64| {
             let reaches = |phase| holds(low, high, phase, TAU);
@@ -111,10 +123,6 @@ impl Function {
         match self {
             Function::Sin => wave(least, most, FRAC_PI_2),
             Function::Cos => wave(least, most, 0.0),
-            Function::Tan if holds(low, high, FRAC_PI_2, PI) || last < first => {
-                (f64::NEG_INFINITY, f64::INFINITY)
-            }
-            Function::Power(..0.0) if holds_zero => (f64::NEG_INFINITY, f64::INFINITY),
             Function::Power(_) if holds_zero => (least.min(0.0), most),
             _ => (least, most),
         }
@@ -167,6 +175,11 @@ impl Enclosure {
         let domain = function.domain();
         if self.is_undefined() || self.high < domain.0 || self.low > domain.1 {
             return Enclosure::constant(f64::NAN);
+        }
+        // On which side of a pole the operand lies must not be a matter of rounding.
+        let doubt = self.rounding * (ROUNDING / f64::EPSILON);
+        if function.has_pole(self.low - doubt, self.high + doubt) {
+            return Enclosure::unbounded();
         }
         let (low, high) = function.range(self.low.max(domain.0), self.high.min(domain.1));
         let (centre, width) = (self.polynomial.0[0], self.high - self.low);

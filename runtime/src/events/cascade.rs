@@ -31,6 +31,8 @@ pub struct Guards {
     at_zero: Vec<usize>,
     /// The guards that the latest stretch has brought to zero.
     pub arrivals: Vec<Arrival>,
+    /// The barriers that have been sunk into by more than their tolerance, and are about to be lost.
+    pub sunken: Vec<usize>,
     /// Room for the noise of each guard.
     noises: Vec<f64>,
 }
@@ -62,6 +64,7 @@ impl Guards {
             changes: vec![],
             at_zero: vec![],
             arrivals: vec![],
+            sunken: vec![],
             noises: vec![0.0; state.layout.guards.len()],
         }
     }
@@ -185,8 +188,13 @@ impl Guards {
             // The projection of a neighbour may sink a body a little further into its barrier.
             let is_sunk = own.life != Life::Stepped
                 && own.barrier.is_some_and(|own| before == own.inside && Side::of(level) == before);
-            if is_sunk && level.abs() > own.band && level.abs() <= state.tolerance_of(guard) {
-                own.band = level.abs() + state.noise_of(guard);
+            if is_sunk && level.abs() > own.band {
+                let tolerance = state.tolerance_of(guard);
+                // Much more than that is a jump that the program has made.
+                if level.abs() <= 2.0 * (own.band + tolerance) {
+                    own.band = level.abs() + state.noise_of(guard);
+                    self.sunken.extend((level.abs() > tolerance).then_some(guard));
+                }
             }
             let has_changed = own.take_in(level, state.side(guard));
             let is_at_zero = !own.is_held() && level.abs() <= own.band;

@@ -11,7 +11,7 @@ mod track;
 pub mod trial;
 
 pub use agenda::Agenda;
-pub use cascade::Guards;
+pub use cascade::{Change, Guards};
 pub use guard::{Arrival, Journey, Life, Trigger};
 pub use location::Sample;
 pub use repetition::{Likeness, Repetition};

@@ -56,6 +56,8 @@ pub struct Integrator {
     /// Present if the slopes may hide something.
     checks: Option<Box<(Validator, CollapseWatch)>>,
     ceiling: Ceiling,
+    /// Whether the steps have collapsed since the implicit method last made good headway.
+    has_collapsed: bool,
 }
 
 enum Active {
@@ -92,6 +94,7 @@ impl Integrator {
             stretch: 0.0,
             longest: 0.0,
             ceiling: Ceiling::default(),
+            has_collapsed: false,
             checks: is_checked.then(Box::default),
         }
     }
@@ -205,10 +208,7 @@ impl Integrator {
             && self.may_turn_implicit()
         {
             let y = self.end_values(field);
-            self.active = Active::Implicit;
-            self.prepare_implicit(field, state, &y);
-            let time = self.span.end;
-            self.parts().0.restart(field, state, time, &y);
+            self.turn_implicit(field, state, &y);
         }
         state.counts.steps += 1;
         state.counts.implicit_steps += u64::from(self.is_implicit());
@@ -218,6 +218,8 @@ impl Integrator {
             return Err(self.break_down(field, state, &y, None));
         };
         self.span = span;
+        self.has_collapsed &=
+            !self.is_implicit() || span.length < SHORTEST_STIFF_STRETCH * self.explicit.size;
         let Some((validator, watch)) = self.checks.as_deref_mut() else { return Ok(()) };
         if watch.count(span.length) {
             let (mut validator, mut watch) = (std::mem::take(validator), std::mem::take(watch));
@@ -227,10 +229,23 @@ impl Integrator {
             self.checks = Some(Box::new((validator, watch)));
             if cause.is_some() {
                 self.span = Span::at(span.start);
+                // To an explicit method, a slope that is steep but smooth looks like a jump.
+                if self.may_turn_implicit() && !std::mem::replace(&mut self.has_collapsed, true) {
+                    self.turn_implicit(field, state, &y);
+                    return self.step(field, state, stop);
+                }
                 return Err(self.break_down(field, state, &y, cause));
             }
         }
         Ok(())
+    }
+
+    /// Goes on from `y`, at the end of the latest step.
+    fn turn_implicit(&mut self, field: &mut VectorField, state: &mut ModelState, y: &[f64]) {
+        self.active = Active::Implicit;
+        self.prepare_implicit(field, state, y);
+        let time = self.span.end;
+        self.parts().0.restart(field, state, time, y);
     }
 
     fn may_turn_implicit(&self) -> bool {

@@ -8,6 +8,8 @@
 mod gradients;
 mod layout;
 mod region;
+#[cfg(test)]
+pub(crate) mod relay;
 mod side;
 mod state;
 

@@ -1,10 +1,11 @@
 //! Evidence that the events of a guard have no end.
 //!
 //! Many events are not evidence, nor are short or equal intervals: a sawtooth and a steady small
-//! bounce go on for ever. Only three things are.
+//! bounce go on for ever. Only four things are.
 //!
 //! - The guard changes again and again at one date, while it counts as zero.
 //! - Its swings are below its tolerance, and their intervals contract.
+//! - Its swings are below its tolerance, and the solver's steps have collapsed among them.
 //! - Its swings are too small for the arithmetic to tell from zero.
 //!
 //! Evidence only prompts an attempt at a limit, which has tests of its own. Attempts come each time
@@ -39,6 +40,7 @@ pub struct Evidence {
     doubled_at: f64,
     earlier_interval: Option<f64>,
     has_contracted: bool,
+    has_stopped_solver: bool,
 }
 
 impl Evidence {
@@ -72,7 +74,7 @@ impl Evidence {
             Journey::Stay => f64::INFINITY,
         };
         if swing > tolerance.max(unresolved_swing(band)) || swing.is_nan() {
-            (self.small_swings, self.lost_swings) = (0, 0);
+            (self.small_swings, self.lost_swings, self.has_stopped_solver) = (0, 0, false);
             return None;
         } else if self.small_swings == 0 {
             (self.doubled_at, self.earlier_interval, self.has_contracted) = (before, None, false);
@@ -85,6 +87,7 @@ impl Evidence {
         self.has_contracted |= contracts;
         let goes_on = contracts || (has_doubled && arrival.journey == Journey::Unresolved);
         match self.small_swings / PATIENCE {
+            _ if self.has_stopped_solver => Some(Suspicion::Hopeless),
             2.. if goes_on => Some(Suspicion::Hopeless),
             1 if goes_on => Some(Suspicion::Lasting),
             _ if self.lost_swings.is_power_of_two() && self.has_contracted => {
@@ -92,6 +95,12 @@ impl Evidence {
             }
             _ => (goes_on || self.lost_swings.is_power_of_two()).then_some(Suspicion::Fresh),
         }
+    }
+
+    /// Takes the blame for a collapse of the steps, once, if its swings are below the tolerance.
+    /// The solver's own errors then keep them from contracting.
+    pub fn explains_collapse(&mut self) -> bool {
+        self.small_swings >= CHATTER && !std::mem::replace(&mut self.has_stopped_solver, true)
     }
 
     fn contracts(&mut self, time: f64) -> bool {

@@ -12,6 +12,7 @@
 
 use super::accumulation::{Suspicion, unresolved_swing};
 use super::balance::Balance;
+use super::cells::Cells;
 use super::check;
 use super::contact::Contact;
 use super::effects::shake;
@@ -134,9 +135,9 @@ impl Attempt<'_> {
                 .filter(|_| is_free && state.level(guard).abs() <= state.tolerance_of(guard))
             {
                 let mut contact = Contact::new(state, barrier, order);
-                let motion = contact.measure(state);
-                moment = moment.max(motion.time_to_fall(unresolved_swing(other.band)));
-                neighbours.push((contact, motion));
+                let own = contact.measure(state).jolted_by(&motion);
+                moment = moment.max(own.time_to_fall(unresolved_swing(other.band)));
+                neighbours.push((contact, own));
             }
         }
         for (contact, motion) in neighbours {
@@ -234,14 +235,7 @@ impl Attempt<'_> {
         islands.dedup();
         let mut others = self.guards_at_zero(state, &islands);
         others.retain(|guard| !seeds.contains(guard));
-        let surfaces = Surfaces::new(state, [seeds, &others].concat());
-        let basis = surfaces.basis(seeds);
-        others.retain(|&guard| surfaces.express(guard, &basis).is_some());
-        let members = [seeds, &others].concat();
-        let cells = surfaces.cells(&members, &basis);
-        if cells[0].iter().any(|&side| side != Side::Below && side != Side::Above) {
-            return None;
-        }
+        let Cells { guards: members, basis, sides: cells } = Cells::around(state, seeds, &others)?;
         self.take_back_crossing(state, &members, &cells);
         let conditions =
             basis.iter().map(|&guard| Condition { guard, order: Order::First }).collect();
@@ -362,7 +356,10 @@ impl Attempt<'_> {
             .iter()
             .filter(|limit| is_new(limit))
             .for_each(|limit| limit.settle_memories(state));
-        if !attracts(state, &region, &capture.limits, own)
+        // Where surfaces chatter together, each switch may turn only the guards of the others back.
+        let is_new_slide = |limit: &&Limit| is_new(limit) && !limit.is_contact();
+        let is_alone = capture.limits.iter().filter(is_new_slide).count() == 1;
+        if (is_alone && !attracts(state, &region, &capture.limits, own))
             || check::check_point(&region, &capture.limits, state).is_err()
         {
             return Err(Refusal::NoLimit);

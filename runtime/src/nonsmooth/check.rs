@@ -189,3 +189,51 @@ fn is_mixture(
             || !limits.iter().all(|limit| limit.effects.steering.is_empty())
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::super::filippov::Junction;
+    use super::super::limit::{Condition, Order};
+    use super::super::review::refresh;
+    use super::*;
+    use crate::model::relay::Relay;
+    use crate::options::Options;
+    use crate::tolerances::Tolerances;
+
+    /// Whether the slide of a relay passes its check, once `spoil` has had its way.
+    fn passes(rise: f64, spoil: fn(&mut Junction, &mut ModelState)) -> bool {
+        let (layout, tolerances) = (Relay::layout(), Tolerances::new(&Options::until(1.0)));
+        let mut state =
+            ModelState::new(Arc::new(Relay { rise }), layout.clone(), vec![], tolerances);
+        let junction = Junction::new(vec![0], vec![vec![Side::Below], vec![Side::Above]]);
+        let conditions = vec![Condition { guard: 0, order: Order::First }];
+        let mut limit = Limit::new(vec![0], conditions, Law::Slide(junction));
+        assert!(refresh(&mut limit, &mut state));
+        if let Law::Slide(junction) = &mut limit.law {
+            spoil(junction, &mut state);
+        }
+        check_point(&Region::new(&layout, vec![0]), &[limit], &mut state).is_ok()
+    }
+
+    #[test]
+    fn a_true_slide_passes() {
+        assert!(passes(2.0, |_, _| {}));
+    }
+
+    #[test]
+    fn a_guard_off_zero_fails() {
+        assert!(!passes(2.0, |_, state| state.set_value(0, 1e-6)));
+    }
+
+    #[test]
+    fn a_negative_weight_fails() {
+        assert!(!passes(-0.5, |_, _| {}));
+    }
+
+    #[test]
+    fn a_mode_that_the_reaction_does_not_reach_fails() {
+        assert!(!passes(2.0, |junction, _| junction.modes[0].sides = vec![Side::Above]));
+    }
+}

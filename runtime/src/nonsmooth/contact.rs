@@ -143,6 +143,14 @@ pub struct Motion {
 }
 
 impl Motion {
+    /// A body that nothing else drives gets, through their impacts, the acceleration of another.
+    /// The two guards have units of their own, so it is carried over in tolerances.
+    pub fn jolted_by(mut self, other: &Motion) -> Motion {
+        let carried = other.acceleration / other.tolerance * self.tolerance;
+        self.acceleration = self.acceleration.max(if carried.is_finite() { carried } else { 0.0 });
+        self
+    }
+
     /// The time that it takes to fall from a height.
     pub fn time_to_fall(&self, height: f64) -> f64 {
         if self.acceleration > 0.0 { (2.0 * height / self.acceleration).sqrt() } else { 0.0 }

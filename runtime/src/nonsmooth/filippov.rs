@@ -102,9 +102,18 @@ impl Junction {
         trial::switch(state, self.guards.iter().copied().zip(sides));
     }
 
+    fn switch_to_opposite(&self, state: &mut ModelState, sides: &[Side]) {
+        match &self.cells[..] {
+            [own, other] | [other, own] if own == sides => {
+                self.switch(state, other.iter().copied())
+            }
+            _ => self.switch(state, sides.iter().map(|side| side.opposite())),
+        }
+    }
+
     /// Leaves the present cell for the opposite one, and comes back.
     fn cross_twice(&self, state: &mut ModelState, sides: &[Side]) {
-        self.switch(state, sides.iter().map(|side| side.opposite()));
+        self.switch_to_opposite(state, sides);
         self.switch(state, sides.iter().copied());
     }
 
@@ -147,7 +156,7 @@ impl Junction {
         Junction::at_events(state, context, |state| {
             let mut start = vec![];
             state.save(&mut start);
-            self.switch(state, sides.iter().map(|side| side.opposite()));
+            self.switch_to_opposite(state, sides);
             if !is_on_surface(state) {
                 state.restore(&start);
             }

@@ -9,7 +9,7 @@
 //! |---|---|
 //! | Gather evidence that the events of a guard have no end | `accumulation` |
 //! | Find the direction in which its resets push | `contact` |
-//! | Or find the modes that meet at its surface | `filippov`, `surfaces` |
+//! | Or find the modes that meet at its surface | `surfaces`, `cells`, `filippov` |
 //! | Find what else its events do | `effects` |
 //! | Accept the limit only if it is within tolerance of the present state | `capture` |
 //! | Solve for the forces and the weights of all limits together | `balance`, `flow` |
@@ -20,6 +20,7 @@
 mod accumulation;
 mod balance;
 mod capture;
+mod cells;
 mod check;
 mod complementarity;
 mod contact;

@@ -6,13 +6,12 @@ use crate::linear;
 use crate::model::{ModelState, Side};
 use crate::tolerances::SIGNIFICANT;
 
-/// Cells are sampled 16 times as often as there are orthants, and no more often than this.
-const MOST_SAMPLES: usize = 1 << 12;
-
 pub struct Surfaces {
     guards: Vec<usize>,
     /// A column of length one for each guard. States are counted in their tolerances.
     normals: DMatrix<f64>,
+    /// The place of each row, with its unit.
+    units: Vec<(usize, f64)>,
 }
 
 impl Surfaces {
@@ -28,7 +27,7 @@ impl Surfaces {
             normal.iter_mut().for_each(|x| *x = if size.is_normal() { *x / size } else { 0.0 });
             normal.try_normalize_mut(0.0);
         }
-        Surfaces { guards, normals }
+        Surfaces { guards, normals, units }
     }
 
     fn normal(&self, guard: usize) -> DVector<f64> {
@@ -36,14 +35,22 @@ impl Surfaces {
         self.normals.column(column.expect("the guard is one of the surfaces")).into()
     }
 
+    fn normals_of(&self, guards: &[usize]) -> DMatrix<f64> {
+        DMatrix::from_columns(&Vec::from_iter(guards.iter().map(|&guard| self.normal(guard))))
+    }
+
+    /// Whether a guard has no gradient, on the sides that the others now have.
+    pub fn is_flat(&self, guard: usize) -> bool {
+        self.normal(guard).amax() == 0.0
+    }
+
     /// The normal of a guard as a combination of others, if it is one. Its surface then holds
     /// wherever theirs all do.
     pub fn express(&self, guard: usize, basis: &[usize]) -> Option<Vec<f64>> {
-        let normal = self.normal(guard);
-        if basis.is_empty() || normal.amax() == 0.0 {
+        if basis.is_empty() || self.is_flat(guard) {
             return None;
         }
-        let basis = DMatrix::from_columns(&Vec::from_iter(basis.iter().map(|&g| self.normal(g))));
+        let (normal, basis) = (self.normal(guard), self.normals_of(basis));
         let shares = linear::solve(basis.tr_mul(&basis), basis.tr_mul(&normal))?.x;
         let is_spanned = (basis * &shares - normal).amax() <= SIGNIFICANT * shares.amax();
         let largest = shares.amax();
@@ -63,33 +70,22 @@ impl Surfaces {
     pub fn basis(&self, guards: &[usize]) -> Vec<usize> {
         let mut basis = vec![];
         for &guard in guards {
-            if self.express(guard, &basis).is_none() {
+            if !self.is_flat(guard) && self.express(guard, &basis).is_none() {
                 basis.push(guard);
             }
         }
         basis
     }
 
-    /// The sides that some guards can have together, close to this point. Not all combinations
-    /// can: nothing has `a < b`, `b < c` and `c < a`. With one surface, below comes first.
-    pub fn cells(&self, guards: &[usize], basis: &[usize]) -> Vec<Vec<Side>> {
-        let shares: Vec<Vec<f64>> =
-            guards.iter().map(|&guard| self.express(guard, basis).unwrap_or_default()).collect();
-        let cell = |levels: &[f64]| -> Vec<Side> {
-            let level = |shares: &Vec<f64>| shares.iter().zip(levels).map(|(a, b)| a * b).sum();
-            shares.iter().map(|shares| Side::of(level(shares))).collect()
-        };
-        if basis.len() == 1 {
-            return vec![cell(&[-1.0]), cell(&[1.0])];
-        }
-        let (mut rng, mut cells) = (fastrand::Rng::with_seed(0), vec![]);
-        let samples = 2usize.saturating_pow(basis.len() as u32 + 4).min(MOST_SAMPLES);
-        for _ in 0..samples {
-            let found = cell(&Vec::from_iter(basis.iter().map(|_| rng.f64() - 0.5)));
-            if !cells.contains(&found) {
-                cells.push(found);
-            }
-        }
-        cells
+    /// The shortest direction along which the guards of a basis change at these rates, by place.
+    pub fn direction(&self, basis: &[usize], rates: &[f64]) -> Vec<(usize, f64)> {
+        let normals = self.normals_of(basis);
+        let sizes = linear::solve(normals.tr_mul(&normals), DVector::from_column_slice(rates));
+        let shifts = normals * sizes.map_or(DVector::zeros(basis.len()), |sizes| sizes.x);
+        self.units
+            .iter()
+            .zip(&shifts)
+            .map(|(&(place, unit), shift)| (place, unit * shift))
+            .collect()
     }
 }

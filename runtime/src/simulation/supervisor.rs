@@ -7,11 +7,12 @@ use super::group::Halt;
 use super::groups::Groups;
 use super::reactor::Reactor;
 use crate::diagnostics::{Notice, NoticeKind};
-use crate::events::{Guards, Life};
+use crate::events::{Change, Guards, Life};
 use crate::model::{GuardKind, ModelState, Routine};
 use crate::nonsmooth::review::{self, Ended};
 use crate::nonsmooth::{Attempt, Capture, Evidence, Limit, Refusal, Suspicion, time_stepping};
 use crate::time::Date;
+use crate::tolerances::CHATTER;
 
 /// All that the supervisor acts on.
 pub struct Scene<'a> {
@@ -34,12 +35,20 @@ pub struct Supervisor {
     halts: Vec<(usize, Halt)>,
     /// How often each group has fallen back.
     failures: FxHashMap<usize, u32>,
-    /// The groups that have just done so for the first time, with the label to blame and whether it
-    /// is a state's. Their notices wait until their step is known.
-    fallen: Vec<(usize, u32, bool)>,
-    /// The guards whose limits, and whose steering, have been told.
-    announced: FxHashSet<(usize, bool)>,
+    /// The groups that have just done so for the first time. Their notices wait until their step is
+    /// known.
+    fallen: Vec<(usize, Blame)>,
+    /// The guards whose limits have been told, and those whose limits were said to steer the flow.
+    announced: FxHashSet<usize>,
+    warned_of: FxHashSet<usize>,
     pub notices: Vec<Notice>,
+}
+
+/// What has brought in the fallback, by its label.
+#[derive(Clone, Copy)]
+enum Blame {
+    Guard(u32),
+    State(u32),
 }
 
 impl Supervisor {
@@ -76,13 +85,13 @@ impl Supervisor {
 
     /// Whether a barrier may strike once more. Under the fallback the next step does the rest.
     pub fn may_strike(&self, guard: usize, life: Life, time: f64) -> bool {
-        life != Life::Stepped || self.evidence[guard].flips_at(time) < crate::tolerances::CHATTER
+        life != Life::Stepped || self.evidence[guard].flips_at(time) < CHATTER
     }
 
     /// Warns if the coming instant samples something that chatters, for the flow to read.
     pub fn check_samples(&mut self, scene: &mut Scene) {
         for limit in scene.groups.limits().filter(|limit| !limit.is_contact()) {
-            if !self.announced.contains(&(limit.guard(), true)) {
+            if !self.warned_of.contains(&limit.guard()) {
                 let sampled = review::sampled_chatter(limit, scene.state);
                 self.warn_of_steering(scene.state, scene.now, limit, sampled);
             }
@@ -134,7 +143,9 @@ impl Supervisor {
     /// anything began or ended.
     pub fn attend(&mut self, scene: &mut Scene, cascade_limit: u64, cascade_length: u64) -> bool {
         let time = scene.now.time();
-        for change in scene.reactor.guards.changes.iter().filter(|change| change.is_at_zero) {
+        // A guard that resets alone throw back and forth does not chatter: its cascade is endless.
+        let is_chatter = |change: &&Change| change.is_at_zero && change.is_crossing;
+        for change in scene.reactor.guards.changes.iter().filter(is_chatter) {
             let (guard, own) = (change.guard, &scene.state.layout.guards[change.guard]);
             if !own.is_constant && !matches!(own.kind, GuardKind::Date(_) | GuardKind::Edge) {
                 self.chatter = (self.chatter.0 + 1, guard);
@@ -142,6 +153,8 @@ impl Supervisor {
                     .extend(self.evidence[guard].flip(time).map(|suspicion| (guard, suspicion)));
             }
         }
+        let sunken = scene.reactor.guards.sunken.drain(..);
+        self.suspects.extend(sunken.map(|guard| (guard, Suspicion::Hopeless)));
         let mut has_acted = !self.halts.is_empty();
         while let Some((group, halt)) = self.halts.pop() {
             self.deal_with(scene, scene.groups.home(group), halt);
@@ -161,11 +174,15 @@ impl Supervisor {
                 }
                 Err(Refusal::Counting) => self.is_counting = true,
                 Err(refusal) => {
-                    // Impacts may accumulate and leave their bodies flying apart, with no limit.
-                    let is_barrier = scene.reactor.guards.all[guard].barrier.is_some();
-                    let is_stuck =
-                        suspicion == Suspicion::Accumulated && refusal == Refusal::NoLimit;
-                    if suspicion == Suspicion::Hopeless || (is_stuck && !is_barrier) {
+                    // Past an accumulation with no limit, an event would be lost. A comparison
+                    // just follows its level, and impacts may leave their bodies flying apart.
+                    let guards = &scene.reactor.guards;
+                    let is_switch = guards.all[guard].is_event() || guards.trigger(guard).is_some();
+                    let is_stuck = suspicion == Suspicion::Accumulated
+                        && refusal == Refusal::NoLimit
+                        && is_switch
+                        && guards.all[guard].barrier.is_none();
+                    if suspicion == Suspicion::Hopeless || is_stuck {
                         has_acted |= self.give_up(scene, guard);
                     }
                 }
@@ -226,7 +243,7 @@ impl Supervisor {
     }
 
     fn announce(&mut self, state: &ModelState, date: Date, limit: &Limit) {
-        if self.announced.insert((limit.guard(), false)) {
+        if self.announced.insert(limit.guard()) {
             let kind = if limit.is_contact() { NoticeKind::Contact } else { NoticeKind::Slide };
             let (subject, unsettled) =
                 (state.layout.guards[limit.guard()].label, limit.unsettled(&state.layout));
@@ -241,7 +258,7 @@ impl Supervisor {
         limit: &Limit,
         unsettled: Vec<u32>,
     ) {
-        if !unsettled.is_empty() && self.announced.insert((limit.guard(), true)) {
+        if !unsettled.is_empty() && self.warned_of.insert(limit.guard()) {
             let subject = state.layout.guards[limit.guard()].label;
             self.notices.push(Notice { date, subject, kind: NoticeKind::Steered, unsettled });
         }
@@ -252,10 +269,15 @@ impl Supervisor {
         match halt {
             Halt::Crossing => {}
             Halt::Breach(guard) => {
-                self.fall_back(scene, &[group], layout.guards[guard].label, false)
+                self.fall_back(scene, &[group], Blame::Guard(layout.guards[guard].label))
             }
             Halt::Collapse(place) => {
-                self.fall_back(scene, &[group], layout.states[place].label, true)
+                let region = scene.groups.get(group).field.region.clone();
+                let mut guards = region.guards(&layout);
+                if guards.any(|guard| self.evidence[guard].explains_collapse()) {
+                    return;
+                }
+                self.fall_back(scene, &[group], Blame::State(layout.states[place].label))
             }
             Halt::Recovery => {
                 let region = scene.groups.get(group).field.region.clone();
@@ -285,16 +307,16 @@ impl Supervisor {
             .filter(keeps_pace)
             .map(|guard| layout.guards[guard].island)
             .collect();
-        self.fall_back(scene, &islands, layout.guards[guard].label, false);
+        self.fall_back(scene, &islands, Blame::Guard(layout.guards[guard].label));
         true
     }
 
-    fn fall_back(&mut self, scene: &mut Scene, islands: &[usize], subject: u32, is_state: bool) {
+    fn fall_back(&mut self, scene: &mut Scene, islands: &[usize], blame: Blame) {
         let (islands, limits) = scene.groups.held(islands);
         self.release(scene, &Vec::from_iter(limits.into_iter().map(Ended::new)));
         let (first, failures) = (islands[0], self.failures.entry(islands[0]).or_default());
         let region = &scene.groups.step_finitely(scene.state, islands, *failures).field.region;
-        self.fallen.extend((*failures == 0).then_some((first, subject, is_state)));
+        self.fallen.extend((*failures == 0).then_some((first, blame)));
         *failures += 1;
         time_stepping::set_life(region, scene.state, &mut scene.reactor.guards, Life::Stepped);
         time_stepping::meet(region, scene.state, &mut scene.reactor.guards);
@@ -303,12 +325,11 @@ impl Supervisor {
 
     /// Tells of the groups that have just fallen back, once they have resumed.
     pub fn announce_fallbacks(&mut self, groups: &mut Groups, date: Date) {
-        for (island, subject, is_state) in self.fallen.drain(..) {
+        for (island, blame) in self.fallen.drain(..) {
             let step = groups.get(groups.home(island)).finite_step().unwrap_or(0.0);
-            let kind = if is_state {
-                NoticeKind::StepCollapse { step }
-            } else {
-                NoticeKind::NoLimit { step }
+            let (subject, kind) = match blame {
+                Blame::State(label) => (label, NoticeKind::StepCollapse { step }),
+                Blame::Guard(label) => (label, NoticeKind::NoLimit { step }),
             };
             self.notices.push(Notice { date, subject, kind, unsettled: vec![] });
         }

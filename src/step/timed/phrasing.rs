@@ -44,6 +44,11 @@ pub fn simplest(kernel: &Kernel, id: SignalId) -> Option<Phrase<'_>> {
     Some(phrase(kernel, id, DEEPEST)).filter(|phrase| phrase.is_odd && phrase.is_bent)
 }
 
+/// Whether a product has one core. That may depend on the values of constants.
+pub fn has_one_core(kernel: &Kernel, product: SignalId) -> bool {
+    phrase(kernel, product, DEEPEST).core != product
+}
+
 fn phrase(kernel: &Kernel, id: SignalId, depth: u32) -> Phrase<'_> {
     let plain =
         Phrase { core: id, factors: vec![], is_negated: false, is_odd: true, is_bent: false };
@@ -74,20 +79,35 @@ fn unwrap<'a>(kernel: &'a Kernel, op: Op, x: &'a [Operand], depth: u32) -> Optio
             Some(scaled(inner(&x[0])?, &x[1]))
         }
         Op::Binary(Binary::Multiply) if x[0].bits().is_some() => Some(scaled(inner(&x[1])?, &x[0])),
-        Op::Binary(Binary::Multiply) => product(inner(&x[0])?, inner(&x[1])?),
+        Op::Binary(Binary::Multiply) => product(kernel, inner(&x[0])?, inner(&x[1])?),
         Op::Binary(Binary::Power) => {
             let base = inner(&x[0])?;
             (1..whole_exponent(&x[1])?)
-                .try_fold(base.clone(), |power, _| product(power, base.clone()))
+                .try_fold(base.clone(), |power, _| product(kernel, power, base.clone()))
         }
         // The size of a value vanishes where its square does.
-        Op::Select if is_absolute_value(kernel, x) => product(inner(&x[1])?, inner(&x[1])?),
+        Op::Select if is_absolute_value(kernel, x) => product(kernel, inner(&x[1])?, inner(&x[1])?),
         _ => None,
     }
 }
 
-fn product<'a>(a: Phrase<'a>, b: Phrase<'a>) -> Option<Phrase<'a>> {
-    (a.core == b.core).then(|| Phrase {
+/// Whether two signals are one, or are computed alike, as where a user writes `x - 1.0` twice.
+fn are_alike(kernel: &Kernel, a: SignalId, b: SignalId, depth: u32) -> bool {
+    let operands_are_alike = |(x, y): (&Operand, &Operand)| match (x.signal(), y.signal()) {
+        (Some(x), Some(y)) => are_alike(kernel, x, y, depth - 1),
+        _ => x == y,
+    };
+    match (&kernel.signals[a].def, &kernel.signals[b].def) {
+        _ if a == b => true,
+        (Def::Apply(op, x), Def::Apply(other, y)) if op == other && depth > 0 => {
+            x.len() == y.len() && x.iter().zip(y).all(operands_are_alike)
+        }
+        _ => false,
+    }
+}
+
+fn product<'a>(kernel: &Kernel, a: Phrase<'a>, b: Phrase<'a>) -> Option<Phrase<'a>> {
+    are_alike(kernel, a.core, b.core, DEEPEST).then(|| Phrase {
         core: a.core,
         factors: [a.factors, b.factors].concat(),
         is_negated: a.is_negated != b.is_negated,

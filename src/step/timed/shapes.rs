@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::dependencies::{Dependencies, Vertex, reach};
 use super::parts::Goals;
-use super::phrasing::{is_zero, whole_exponent};
+use super::phrasing::{has_one_core, is_zero, whole_exponent};
 use crate::step::builder::Builder;
 use crate::step::jobs::Job;
 
@@ -125,6 +125,7 @@ fn describe(builder: &Builder, vertex: Vertex, out: &mut Description) {
                                 operands[1].bits().map(|bits| f64::from_bits(bits).fract() > 0.0);
                             (whole_exponent(&operands[1]), fraction).hash(out);
                         }
+                        Op::Binary(Binary::Multiply) => has_one_core(builder.kernel, id).hash(out),
                         Op::Binary(Binary::Subtract) => is_zero(&operands[0]).hash(out),
                         Op::Binary(Binary::Compare(_)) => {
                             operands.iter().for_each(|x| is_zero(x).hash(out))
