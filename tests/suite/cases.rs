@@ -1,4 +1,5 @@
-//! Runs the cases in `tests/cases`, whose README gives their keys. `CASE=name` picks one.
+//! Runs the cases in `tests/cases`, whose README gives their keys, and in `tests/textbook`.
+//! `CASE=name` picks one.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -14,6 +15,8 @@ type BySignal<T> = BTreeMap<String, T>;
 #[serde(default, deny_unknown_fields)]
 struct Case {
     source: Option<String>,
+    /// Several ways to write one model.
+    sources: Vec<String>,
     example: Option<String>,
     files: BTreeMap<String, String>,
     command: Option<String>,
@@ -51,6 +54,10 @@ fn csv(text: &str) -> String {
         cells.copied().collect::<Vec<_>>().join(",") + "\n"
     };
     (0..=rows).map(line).collect()
+}
+
+fn example(name: &str) -> String {
+    std::fs::read_to_string(repository("examples").join(name)).unwrap()
 }
 
 impl Case {
@@ -135,7 +142,9 @@ impl Case {
                 message["message"].as_str().unwrap()
             )
         };
-        let said: Vec<String> = outcome.stderr.lines().map(place).collect();
+        let mut said: Vec<String> = outcome.stderr.lines().map(place).collect();
+        // Whether a model meets a limit, and where that is noted, depends on how it is written.
+        said.retain(|message| self.sources.is_empty() || !message.starts_with("N0801"));
         let agrees = said.len() == self.says.len()
             && said.iter().zip(&self.says).all(|(said, wanted)| said.starts_with(wanted));
         assert!(agrees, "it says {said:#?}, not {:#?}", self.says);
@@ -145,14 +154,17 @@ impl Case {
 
     /// Gives what goes in the snapshot.
     fn run(&self) -> String {
-        let example =
-            |name: &String| std::fs::read_to_string(repository("examples").join(name)).unwrap();
-        let folder = Folder::with(
-            &self.source.clone().or(self.example.as_ref().map(example)).expect("a program"),
-        );
+        let mut sources = self.sources.clone();
+        sources.extend(self.source.clone().or(self.example.as_deref().map(example)));
+        assert!(!sources.is_empty(), "it has no program");
+        sources.iter().map(|source| self.run_source(source)).collect()
+    }
+
+    fn run_source(&self, source: &str) -> String {
+        let folder = Folder::with(source);
         self.files.iter().for_each(|(name, text)| folder.write(name, text));
         for name in self.args.split(' ').filter(|word| word.starts_with("inputs/")) {
-            folder.write(name, example(&name.to_owned()));
+            folder.write(name, example(name));
         }
         let mut args = self.args.clone();
         for (flag, text) in [("input", &self.given), ("flows", &self.flows)] {
@@ -214,8 +226,8 @@ impl Case {
     }
 }
 
-fn run_file(name: &str) {
-    let text = std::fs::read_to_string(repository(&format!("tests/cases/{name}.toml"))).unwrap();
+fn run_file(folder: &str, name: &str) {
+    let text = std::fs::read_to_string(repository(&format!("{folder}/{name}.toml"))).unwrap();
     let only = std::env::var("CASE").ok();
     let (mut failed, mut shown) = (vec![], String::new());
     for (title, case) in text.parse::<toml::Table>().unwrap() {
@@ -240,15 +252,15 @@ fn run_file(name: &str) {
 }
 
 macro_rules! files {
-    ($($name:ident)*) => {
+    ($folder:literal: $($name:ident)*) => {
         $(#[test]
         fn $name() {
-            run_file(stringify!($name));
+            run_file($folder, stringify!($name));
         })*
 
         #[test]
         fn every_file_is_run() {
-            let names = std::fs::read_dir(repository("tests/cases")).unwrap().map(|entry| entry.unwrap().file_name());
+            let names = std::fs::read_dir(repository($folder)).unwrap().map(|entry| entry.unwrap().file_name());
             for name in names.filter_map(|name| Some(name.to_str()?.strip_suffix(".toml")?.to_owned())) {
                 assert!([$(stringify!($name)),*].contains(&&*name), "{name}");
             }
@@ -256,4 +268,10 @@ macro_rules! files {
     };
 }
 
-files!(proofs kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators solvers sweeps);
+files!("tests/cases": proofs kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators jumps solvers sweeps);
+
+mod textbook {
+    use super::{repository, run_file};
+
+    files!("tests/textbook": mechanics power process neurons);
+}

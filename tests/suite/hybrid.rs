@@ -1,9 +1,14 @@
 //! Properties of timed runs: agreement with the instant-by-instant rule, and independence.
 
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+use std::sync::mpsc;
+use std::time::Duration;
+
 use epsig::{Compiler, Engine, Program, Settings, Solver};
 use fastrand::Rng;
 
-use crate::support::{Folder, OnFailure, Trace, rounds};
+use crate::support::{EPSIG, Folder, OnFailure, Trace, rounds};
 
 /// Three states, with linear flows that switch on comparisons and on samples, and with resets.
 fn piecewise_linear(rng: &mut Rng) -> String {
@@ -123,4 +128,26 @@ fn threads_change_neither_the_trace_nor_the_first_error() {
     assert_eq!(Trace::new(&one.stdout).reals("time").last(), Some(&24.24));
     let statistics = folder.epsig("run main.sig --until 20 --threads 2 --stats --final").stderr;
     assert!(statistics.contains("parts: 48\nshapes: 2\n"), "{statistics}");
+}
+
+#[test]
+fn a_slow_run_writes_its_rows_as_it_goes() {
+    // After its first three rows it needs hours for the next, and far fewer bytes than fill a buffer.
+    let folder = Folder::with(
+        "process P = ( ! real x; )
+           (| rate := if time > 2.5 then 1.0e12 else 0.0
+            | der x := rate * y init 1.0 | der y := -rate * x init 0.0
+            |) where real y, rate; end;",
+    );
+    let mut command = folder.command(EPSIG, "run main.sig --until 9 --sample 1 --no-events");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let (output, (sender, receiver)) = (child.stdout.take().unwrap(), mpsc::channel());
+    std::thread::spawn(move || {
+        sender.send(BufReader::new(output).lines().nth(3).map(Result::unwrap))
+    });
+    let row = receiver.recv_timeout(Duration::from_secs(120));
+    let is_running = child.try_wait().unwrap().is_none();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!((row, is_running), (Ok(Some("2.0,0,1.0".to_owned())), true));
 }

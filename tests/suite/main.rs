@@ -9,6 +9,7 @@ mod equations;
 mod files;
 mod hybrid;
 mod large;
+mod laws;
 mod limits;
 mod networks;
 mod proofs;
