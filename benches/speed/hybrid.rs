@@ -1,10 +1,11 @@
-//! Timed programs against CVODE, from Debian's libsundials-dev, and against closed forms.
+//! Timed programs against CVODE and Siconos, from Debian's libsundials-dev and python3-siconos, and
+//! against closed forms.
 
 use std::time::Instant;
 
 use diffsol::{NalgebraMat, OdeBuilder, OdeSolverMethod};
 
-use crate::measure::{Measure, distance, header, once, race, race_by, time};
+use crate::measure::{Measure, distance, header, once, race, race_by, scratch, time};
 
 fn build_baseline(name: &str) {
     once(&format!(
@@ -90,6 +91,50 @@ pub fn limits() {
         assert!(distance(&smooth.last(2), &limit.last(2)) < 1e-6);
         let ratios = [limit.seconds / smooth.seconds, limit.running() / smooth.running()];
         println!("| {title} | {} | {:.2}x | {:.2}x |", time(smooth.seconds), ratios[0], ratios[1]);
+    }
+}
+
+/// Writes a column of balls that fall from the heights 1 + 0.7 k, and gives its command.
+fn column_command(count: u32) -> String {
+    let names = |letter| Vec::from_iter((0..count).map(|k| format!("{letter}{k}"))).join(", ");
+    let mut equations = vec!["p0 := Floor(x0, v0)".to_owned()];
+    for (k, next) in (0..count).zip(1..) {
+        let height = 1.0 + 0.7 * f64::from(k);
+        equations.push(format!("(x{k}, v{k}) := Ball{{{height:?}}}(p{k}, p{next})"));
+        equations.push(match next < count {
+            true => format!("p{next} := Impact(x{k}, v{k}, x{next}, v{next})"),
+            false => format!("p{next} := 0.0 when initial"),
+        });
+    }
+    let source = format!(
+        "process Column = ( ! real {}; ) (| {} |) where real {}, {}, p{count}; {} end;",
+        names('x'),
+        equations.join(" | "),
+        names('v'),
+        names('p'),
+        include_str!("../programs/column.sig")
+    );
+    std::fs::write(scratch(&format!("column{count}.sig")), source).unwrap();
+    format!("epsig run column{count}.sig --until 10 --final --stats")
+}
+
+pub fn contacts() {
+    let error = |heights: Vec<f64>| {
+        distance(&heights, &Vec::from_iter((0..heights.len()).map(|k| 0.1 * k as f64)))
+    };
+    // Siconos gets the longest step at which it meets 1e-4, from 1e-3 down by fifths.
+    let command =
+        |k| format!("/usr/bin/python3 @/benches/baselines/column.py 4 {}", 1e-3 * 0.8f64.powi(k));
+    let theirs = (0..30).map(command).find(|line| error(once(line).last(0)) <= 1e-4).unwrap();
+    let [theirs, four, twenty] = race([&theirs, &column_command(4), &column_command(20)]);
+    header("Column of balls to t = 10 | Time | Ratio to epsig | Largest error");
+    for (title, seconds, error) in [
+        ("epsig, 4 balls", four.seconds, error(four.last(2))),
+        ("Siconos, 4 balls, without starting Python", theirs.running(), error(theirs.last(0))),
+        ("epsig, 20 balls", twenty.seconds, error(twenty.last(2))),
+    ] {
+        assert!(error <= 1e-4, "{title}");
+        println!("| {title} | {} | {:.1}x | {error:.0e} |", time(seconds), seconds / four.seconds);
     }
 }
 

@@ -9,13 +9,14 @@ mod measure;
 mod parallel;
 mod scale;
 
-const GROUPS: [(&str, fn()); 13] = [
+const GROUPS: [(&str, fn()); 14] = [
     ("instants", discrete::instants),
     ("rows", discrete::rows),
     ("start", discrete::start),
     ("balls", hybrid::balls),
     ("stiff", hybrid::stiff),
     ("limits", hybrid::limits),
+    ("contacts", hybrid::contacts),
     ("explicit", hybrid::explicit),
     ("threads", parallel::threads),
     ("examples", parallel::examples),
