@@ -7,6 +7,7 @@ use epsig_lang::kernel::{Def, Timed};
 use epsig_lang::{Code, Diagnostic};
 
 use super::args::Build;
+use super::overwriting::UsedFiles;
 use super::session::{Form, Session};
 use super::{Failure, Outcome, say, streams};
 use crate::backend::c::{self, Flows, Input};
@@ -29,6 +30,8 @@ pub fn build(options: &Build) -> Outcome {
     } else {
         discrete(&session, &checked, options.main)
     };
+    let used = UsedFiles::new(&checked.sources, [&options.program.file]);
+    files.iter().try_for_each(|(name, _)| used.refuse_overwriting(&options.out.join(name)))?;
     std::fs::create_dir_all(&options.out)
         .map_err(|error| streams::cannot("create", &options.out, &error))?;
     files.iter().try_for_each(|(name, bytes)| streams::write(&options.out.join(name), bytes))

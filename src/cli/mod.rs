@@ -5,6 +5,7 @@ mod build;
 mod explain;
 mod interrupt;
 mod outputs;
+mod overwriting;
 mod run;
 mod session;
 mod streams;
@@ -92,7 +93,7 @@ fn status(outcome: Outcome) -> u8 {
         Err(Failure::Misused) => 2,
         Err(Failure::Stopped) => 3,
         Err(Failure::Undecided) => 4,
-        Err(Failure::Interrupted) => 130,
+        Err(Failure::Interrupted) => interrupt::status(),
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use epsig_clock_calculus::Printer;
 
 use super::args::Run;
+use super::overwriting::UsedFiles;
 use super::{Failure, Outcome, streams};
 use crate::pipeline::Checked;
 use crate::trace::{Aligned, Csv, JsonLines, Page, Plot, Sink, Stamp, Table, Vcd};
@@ -42,6 +43,16 @@ pub fn format(path: &Path) -> Outcome<Format> {
     }
 }
 
+/// Every file that a run may read, besides modules.
+fn inputs(options: &Run, checked: &Checked) -> Vec<PathBuf> {
+    let named = [&options.program.file].into_iter().chain(&options.input).chain(&options.flows);
+    let mut paths: Vec<PathBuf> = named.chain(&options.link).cloned().collect();
+    if let Some(folder) = &options.flows {
+        paths.extend(checked.kernel.inputs.iter().map(|port| streams::flow(folder, &port.name)));
+    }
+    paths
+}
+
 impl Outputs {
     pub fn open(options: &Run, checked: &Checked, table: &Table) -> Outcome<Outputs> {
         let paths = &options.output;
@@ -55,7 +66,11 @@ impl Outputs {
             };
             sinks.push(("standard output".to_owned(), sink));
         }
-        for path in paths.iter().filter(|path| !streams::is_standard(path)) {
+        let paths = paths.iter().map(|path| &**path).filter(|path| !streams::is_standard(path));
+        let paths: Vec<&Path> = paths.collect();
+        let files =
+            UsedFiles::new(&checked.sources, inputs(options, checked)).create_all(&paths)?;
+        for (path, file) in paths.into_iter().zip(files) {
             let format = format(path)?;
             let start = |file: File| -> io::Result<Box<dyn Sink>> {
                 let (file, until) = (Box::new(file), options.until.unwrap_or(0.0));
@@ -69,8 +84,7 @@ impl Outputs {
                     Format::Html => Box::new(Page::new(table, &tree(), file)?),
                 })
             };
-            let sink = File::create(path).and_then(start);
-            let sink = sink.map_err(|error| streams::cannot("write", path, &error))?;
+            let sink = start(file).map_err(|error| streams::cannot("write", path, &error))?;
             sinks.push((streams::name(path), sink));
         }
         Ok(Outputs { sinks, last: options.only_final.then_some(None) })

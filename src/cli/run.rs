@@ -73,7 +73,6 @@ pub fn run(options: &Run) -> Outcome {
     }
 }
 
-/// Refuses what would lose a file, before anything is opened.
 fn check_paths(options: &Run) -> Outcome {
     let read: Vec<&Path> =
         [Some(&options.program.file), options.input.as_ref(), options.flows.as_ref()]
@@ -84,14 +83,7 @@ fn check_paths(options: &Run) -> Outcome {
     if read.iter().filter(|path| streams::is_standard(path)).count() > 1 {
         return usage("standard input cannot give both the program and its trace");
     }
-    for (k, path) in
-        options.output.iter().enumerate().filter(|(_, path)| !streams::is_standard(path))
-    {
-        outputs::format(path)?;
-        let mut others = read.iter().copied().chain(options.output[..k].iter().map(|path| &**path));
-        others.try_for_each(|other| streams::refuse_overwriting(Some(path), other))?;
-    }
-    Ok(())
+    options.output.iter().try_for_each(|path| outputs::format(path).map(drop))
 }
 
 fn check_flags(options: &Run, checked: &Checked) -> Outcome {
@@ -132,7 +124,7 @@ impl Runner<'_> {
         reacts_to_nothing: bool,
     ) -> Outcome<Reader> {
         let kernel = &self.checked.kernel;
-        let names = outputs.columns.iter().map(|column| column.name.clone());
+        let names = outputs.headings().into_iter();
         let harmless: Vec<String> =
             names.chain(kernel.outputs.iter().map(|port| port.name.to_string())).collect();
         let reader = Reader::new(
@@ -157,7 +149,7 @@ impl Runner<'_> {
                 let files = kernel
                     .inputs
                     .iter()
-                    .map(|port| streams::lines(&folder.join(format!("R{}.dat", port.name))));
+                    .map(|port| streams::lines(&streams::flow(folder, &port.name)));
                 Feed::Flows(Flows::from_files(inputs, files.collect::<Outcome<_>>()?))
             }
             (_, Some(path)) => {

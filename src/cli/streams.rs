@@ -39,6 +39,11 @@ pub fn lines(path: &Path) -> Result<Lines, Failure> {
     Ok(Lines::new(&name(path), source, may_wait))
 }
 
+/// Where Polychrony keeps the values of an input.
+pub fn flow(folder: &Path, input: &str) -> PathBuf {
+    folder.join(format!("R{input}.dat"))
+}
+
 pub fn read_source(path: &Path) -> Result<String, Failure> {
     open(path)
         .and_then(|(source, _)| read_text(source))
@@ -48,22 +53,6 @@ pub fn read_source(path: &Path) -> Result<String, Failure> {
 pub fn libraries(paths: &[PathBuf]) -> Result<Vec<Arc<Library>>, Failure> {
     Externals::open(paths)
         .map_err(|error| Failure::Usage(format!("cannot load a library: {error}")))
-}
-
-pub fn refuse_overwriting(output: Option<&Path>, used: &Path) -> Result<(), Failure> {
-    let is_same = |path: &&Path| {
-        *path == used
-            || path
-                .canonicalize()
-                .is_ok_and(|path| used.canonicalize().is_ok_and(|used| used == path))
-    };
-    match output.filter(|path| !is_standard(path)).filter(is_same) {
-        Some(path) => Err(Failure::Usage(format!(
-            "writing {} would overwrite a file that this command already uses",
-            path.display()
-        ))),
-        None => Ok(()),
-    }
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {

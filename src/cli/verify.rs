@@ -1,11 +1,13 @@
 //! `verify` and `synthesize`.
 
 use std::io;
+use std::path::PathBuf;
 
 use epsig_lang::kernel::Port;
 use epsig_lang::{Code, Diagnostic, Scalar, Selection, list};
 
 use super::args::{Properties, Synthesize, Verify};
+use super::overwriting::UsedFiles;
 use super::session::Session;
 use super::{Failure, Outcome, print, streams};
 use crate::backend::Externals;
@@ -64,15 +66,22 @@ fn text<S: Sink>(
     buffer.text()
 }
 
+fn used_files(checked: &Checked, program: &PathBuf, properties: &Properties) -> UsedFiles {
+    UsedFiles::new(&checked.sources, properties.link.iter().chain([program]))
+}
+
 fn failure(errors: &[Diagnostic]) -> Failure {
     let is_undecided = |error: &Diagnostic| matches!(error.code, Code::Undecided | Code::Limit);
     if errors.iter().all(is_undecided) { Failure::Undecided } else { Failure::Rejected }
 }
 
 pub fn verify(options: &Verify) -> Outcome {
-    streams::refuse_overwriting(options.counterexample.as_deref(), &options.program.file)?;
     let session = Session::new(&options.program.reading);
     let checked = session.load(&options.program.file, Default::default())?;
+    if let Some(path) = &options.counterexample {
+        used_files(&checked, &options.program.file, &options.properties)
+            .refuse_overwriting(path)?;
+    }
     let verifier = verifier(&session, &checked, &options.properties, &options.reachable)?;
     let verdicts = verifier.decide();
     let mut all: Vec<(Property, &Verdict)> =
@@ -128,10 +137,11 @@ pub fn verify(options: &Verify) -> Outcome {
 }
 
 pub fn synthesize(options: &Synthesize) -> Outcome {
-    streams::refuse_overwriting(Some(&options.out), &options.program.file)?;
     let session = Session::new(&options.program.reading);
     let checked = session
         .load(&options.program.file, super::session::Form { scalar: true, ..Default::default() })?;
+    used_files(&checked, &options.program.file, &options.properties)
+        .refuse_overwriting(&options.out)?;
     let verifier = verifier(&session, &checked, &options.properties, &[])?;
     let mut controllable = ports(&session, &checked, &options.controllable)?;
     let mut seen = rustc_hash::FxHashSet::default();

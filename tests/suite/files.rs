@@ -6,7 +6,7 @@ use std::process::Stdio;
 use encoding_rs::WINDOWS_1252;
 use serde_json::{Value, json};
 
-use crate::support::{EPSIG, Folder, OnFailure, wait};
+use crate::support::{EPSIG, Folder, OnFailure, Trace, wait};
 
 const ECHO: &str = "% Écho à l'identique, 5 € %
 process P = ( ? real débit; integer n; boolean on; ! real x; integer k; boolean b; )
@@ -157,13 +157,109 @@ fn a_full_disk_is_an_error() {
     }
 }
 
+#[cfg(unix)]
 #[test]
-fn an_output_never_replaces_an_input() {
-    let folder = Folder::with(ECHO);
-    folder.write("in.csv", CLEAN);
-    let outcome = folder.epsig("run main.sig --input in.csv --output ./in.csv");
-    assert!(outcome.status == 2 && outcome.stderr.contains("would overwrite"));
-    assert_eq!(folder.read("in.csv"), CLEAN);
+fn termination_and_hang_up_finish_every_file() {
+    let folder = Folder::with(ENDLESS);
+    let run = format!("{EPSIG} {FOR_EVER} --output - --output n.svg --output n.vcd");
+    // `timeout` sends its signal twice, and `nohup` wants a hang-up to be ignored.
+    for (program, signals, status) in
+        [("env", "TERM TERM", 143), ("env", "HUP", 129), ("nohup", "HUP TERM", 143)]
+    {
+        let mut child = folder.command(program, &run).stdout(Stdio::piped()).spawn().unwrap();
+        let (mut output, mut trace) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+        output.read_line(&mut trace).unwrap();
+        folder.shell(&format!("for s in {signals}; do kill -$s {}; sleep 0.1; done", child.id()));
+        output.read_to_string(&mut trace).unwrap();
+        assert_eq!(wait(&mut child), status);
+        let n = trace.lines().count() - 1;
+        assert!(trace.ends_with(&format!("\n{n},{n},-{n}\n")));
+        assert!(folder.read("n.svg").ends_with("</svg>\n"));
+        assert!(folder.read("n.vcd").ends_with(&format!("\n#{}\nbz \"\nbz #\n", n + 1)));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_output_never_replaces_a_file_that_is_in_use() {
+    const MODULE: &str = "module Gate = function Pass = ( ? a; ! b; ) (| b := a |); end;";
+    let source = "use Gate; process P = ( ? boolean on; ! boolean b; ) (| b := Pass(on) |);";
+    let folder = Folder::with(source);
+    let files =
+        [("main.sig", source), ("Gate.sig", MODULE), ("in.csv", "on\nt\n"), ("Ron.dat", "1")];
+    files.iter().for_each(|(name, text)| folder.write(name, text));
+    folder.shell(
+        "ln in.csv hard.csv; ln -s in.csv soft.csv; ln Ron.dat flow.csv; ln -s Gate.sig P.h",
+    );
+    for command in [
+        "run main.sig --input in.csv --output ./in.csv",
+        "run main.sig --input in.csv --output hard.csv",
+        "run main.sig --input in.csv --output soft.csv",
+        "run main.sig --input - --output in.csv <in.csv",
+        "run main.sig --flows . --output flow.csv",
+        "run main.sig --input in.csv --output n.csv --output ./n.csv",
+        "synthesize main.sig --controllable on --always b --out Gate.sig",
+        "synthesize - --include . --controllable on --always b --out main.sig <main.sig",
+        "verify main.sig --always b --counterexample Gate.sig",
+        "build main.sig --out .",
+    ] {
+        let said = folder.shell(&format!("epsig {command}; echo $?"));
+        assert!(
+            said.ends_with("would overwrite a file that this command already uses\n2\n"),
+            "{command}: {said}"
+        );
+        files.iter().for_each(|(name, text)| assert_eq!(folder.read(name), *text, "{command}"));
+        assert!(!folder.path("n.csv").exists());
+    }
+}
+
+#[test]
+fn no_output_is_touched_unless_all_can_be_opened() {
+    let folder = Folder::with(ENDLESS);
+    let old = "a longer text than the trace that is to take its place\n";
+    folder.write("old.csv", old);
+    let run = "run main.sig --steps 1 --output old.csv --output new.csv";
+    let outcome = folder.epsig(&format!("{run} --output none/x.svg"));
+    assert!(
+        outcome.status == 2 && outcome.stderr.contains("cannot write none/x.svg"),
+        "{outcome:?}"
+    );
+    assert_eq!((&*folder.read("old.csv"), folder.path("new.csv").exists()), (old, false));
+    folder.epsig(run).success();
+    assert_eq!(folder.read("old.csv"), "instant,n,m\n1,1,-1\n");
+}
+
+#[test]
+fn signals_named_like_the_stamp_get_columns_of_their_own() {
+    let folder = Folder::with(
+        "process P = ( ! real time, eps; ) (| der time := 0.0 init 5.0 | eps := time + 1.0 |);",
+    );
+    let outputs = "--output t.csv --output t.jsonl --output t.vcd";
+    folder.epsig(&format!("run main.sig --until 1 --final {outputs}")).success();
+    assert_eq!(folder.read("t.csv"), "time,eps,time_,eps_\n1.0,0,5.0,6.0\n");
+    assert_eq!(folder.read("t.jsonl"), "{\"time\":1.0,\"eps\":0,\"time_\":5.0,\"eps_\":6.0}\n");
+    assert_eq!(folder.read("t.vcd").matches(" eps $end").count(), 1);
+    // The trace feeds a program whose inputs have those names.
+    folder.write(
+        "next.sig",
+        "process Q = ( ? real time, eps; ! real sum; ) (| sum := hold(time + eps, 0.0) |);",
+    );
+    let next = folder.run("next.sig --input t.csv --until 1");
+    assert_eq!((Trace::new(&next.stdout).reals("sum").pop(), &*next.stderr), (Some(11.0), ""));
+}
+
+#[test]
+fn characters_that_xml_forbids_reach_no_picture() {
+    let source = "process P = ( ? event e; ! string s; event f; )
+        (| s := \"a\u{fffe}\u{ffff}\u{1}b\" when e | f := when (s = \"\u{1b}\u{fffe}\") |);";
+    let folder = Folder::with(source);
+    folder.write("in.csv", "e\nt\n");
+    folder.epsig("run main.sig --input in.csv --output t.svg --output t.html").success();
+    let graph = folder.epsig("graph main.sig").success();
+    assert!(folder.read("t.svg").contains("a???b") && graph.contains(r#"s = \"??\""#), "{graph}");
+    for text in [folder.read("t.svg"), folder.read("t.html"), graph] {
+        assert!(!text.contains(['\u{1}', '\u{1b}', '\u{fffe}', '\u{ffff}']));
+    }
 }
 
 #[test]
