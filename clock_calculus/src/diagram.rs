@@ -39,15 +39,30 @@ impl Bdd {
 pub struct Room {
     nodes: usize,
     cache: usize,
+    signals: usize,
 }
 
 impl Room {
-    pub const LARGEST: Room = Room { nodes: NODE_LIMIT, cache: 1 << 20 };
+    const LARGEST_CACHE: usize = 1 << 20;
 
     pub fn for_size(signals: usize) -> Room {
-        let cache = (signals * 2).next_power_of_two().clamp(1 << 12, Room::LARGEST.cache);
-        Room { nodes: (cache * 16).min(NODE_LIMIT), cache }
+        let cache = (signals * 2).next_power_of_two().clamp(1 << 12, Room::LARGEST_CACHE);
+        Room { nodes: (cache * 16).min(NODE_LIMIT), cache, signals }
     }
+
+    pub fn largest(self) -> Room {
+        Room { nodes: NODE_LIMIT, cache: Room::LARGEST_CACHE, ..self }
+    }
+}
+
+/// Runs `work` with the stack for operations on diagrams of this many variables. oxidd recurses
+/// once for each variable, and a quantifier or a substitution nests two such recursions.
+pub fn with_stack_for<T>(variables: usize, work: impl FnOnce() -> T) -> T {
+    const PER_VARIABLE: usize = if cfg!(debug_assertions) { 2048 } else { 1024 };
+    const LEAST: usize = 8 << 20;
+    const MOST: usize = 1 << 30;
+    let size = variables.saturating_mul(PER_VARIABLE).saturating_add(LEAST).min(MOST);
+    stacker::maybe_grow(size - (1 << 20), size, work)
 }
 
 /// The top variable of a function, and what is left when it is true and when it is false.
@@ -72,19 +87,22 @@ pub fn with_diagrams<T: Send>(
     work: impl FnOnce(&mut Diagrams) -> T + Send,
 ) -> Option<T> {
     let manager = oxidd::bdd::new_manager(room.nodes, room.cache, 1);
-    // The manager's own thread has the stack for operations as deep as the diagrams.
+    // A signal has a variable for its presence and one for its value, and seldom both.
     manager.workers().install(|| {
-        let mut diagrams = Diagrams {
-            manager: manager.clone(),
-            functions: IdVec::default(),
-            handles: FxHashMap::default(),
-            overflowed: false,
-        };
-        for constant in manager.with_manager_shared(|m| [BDDFunction::f(m), BDDFunction::t(m)]) {
-            diagrams.intern(Ok(constant));
-        }
-        let result = work(&mut diagrams);
-        (!diagrams.overflowed).then_some(result)
+        with_stack_for(room.signals, || {
+            let mut diagrams = Diagrams {
+                manager: manager.clone(),
+                functions: IdVec::default(),
+                handles: FxHashMap::default(),
+                overflowed: false,
+            };
+            for constant in manager.with_manager_shared(|m| [BDDFunction::f(m), BDDFunction::t(m)])
+            {
+                diagrams.intern(Ok(constant));
+            }
+            let result = work(&mut diagrams);
+            (!diagrams.overflowed).then_some(result)
+        })
     })
 }
 

@@ -100,7 +100,7 @@ fn solve_with(
                 debug_assert_eq!(solved.iter().try_for_each(|s| s.validate(kernel)), Ok(()));
                 return solved;
             }
-            None if room != diagram::Room::LARGEST => room = diagram::Room::LARGEST,
+            None if room != room.largest() => room = room.largest(),
             None => {
                 diagnostics.push(too_large(kernel));
                 return None;

@@ -39,6 +39,7 @@ fn sizes_of_programs() {
         (process("y := x", "[2000, 2000]real a;"), "at most 1048576 values"),
         (process(&format!("y := {}", arrays.join(" default ")), ""), "67108864"),
         (tower(21_000, 1), "20000"),
+        (process(&format!("y := {}x", "x + ".repeat(8_380_000)), ""), "more than 8000000 tokens"),
     ] {
         refuses(&Folder::with(&source), "check main.sig", message);
     }
@@ -46,7 +47,68 @@ fn sizes_of_programs() {
 
 #[test]
 fn a_program_that_doubles_at_each_level() {
-    refuses(&Folder::with(&tower(40, 2)), "check main.sig", "4000000");
+    refuses(
+        &Folder::with(&tower(40, 2)),
+        "check main.sig",
+        "4000000 signals, operands, operators and calls",
+    );
+}
+
+#[test]
+fn a_quarter_of_a_million_additions_through_calls_are_within_the_limit() {
+    // The one error is found after expansion, and spares the test the later stages.
+    let source = tower(18, 2).replace("x $ init 0", "x + 1")
+        + "process P = ( ? integer x; ! boolean y; ) (| y := L18(x) |);";
+    let said = Folder::with(&source).epsig("check main.sig").stderr;
+    assert!(said.contains("`y` needs `boolean`, and is given `integer`"), "{said}");
+}
+
+#[test]
+fn ordinary_programs_work_in_500_mb_of_address_space() {
+    let (folder, examples) = (Folder::new(), repository("examples"));
+    for command in [
+        "check motor.sig",
+        "run motor.sig --until 1 --final",
+        "run ../benches/programs/parallel.sig --set N=16 --steps 10 --threads 64",
+        "verify level_crossing.sig",
+        "synthesize tanks.sig --controllable fill_a,fill_b --always safe --out -",
+    ] {
+        let line = format!(
+            "cd '{}'; ulimit -v 500000; EPSIG_TEST_PLAN=fork epsig {command}; echo status $?",
+            examples.display()
+        );
+        let said = folder.shell(&line);
+        assert!(said.ends_with("\nstatus 0\n"), "{command}: {said}");
+    }
+}
+
+#[test]
+fn thousands_of_inputs_that_exclude_each_other() {
+    let names = Vec::from_iter((0..6_000).map(|k| format!("a{k}")));
+    let source = |more: &str| {
+        let (inputs, apart) = (names.join(", "), names.join(" ^# "));
+        format!("process P = ( ? event {inputs}, tick; ! ) (| {apart} | {more} |);")
+    };
+    let program =
+        Compiler::new().engine(Engine::Interpreter).compile("main.sig", &source("a7 ^< tick"));
+    let mut instance = program.unwrap().instance().unwrap();
+    let mut accepts = |given: &[&str]| {
+        instance.step(&given.iter().fold(Signals::new(), |all, name| all.with(*name, true))).is_ok()
+    };
+    assert!(accepts(&["a5999"]) && accepts(&["a7", "tick"]));
+    assert!(!accepts(&["a0", "a5999"]) && !accepts(&["a7"]));
+}
+
+#[test]
+fn an_input_that_a_wide_exclusion_rules_out_is_still_found() {
+    let names = Vec::from_iter((0..100).map(|k| format!("a{k}")));
+    for k in [0, 50, 99] {
+        let (inputs, apart) = (names.join(", "), names.join(" ^# "));
+        let source = format!("process P = ( ? event {inputs}; ! ) (| {apart} | a{k} ^< a1 |);");
+        let error = Compiler::new().compile("main.sig", &source).err().unwrap();
+        let said = Vec::from_iter(error.messages().iter().map(|each| (each.code, &*each.message)));
+        assert_eq!(said, [("E0302", &*format!("the input `a{k}` can never be present"))]);
+    }
 }
 
 #[test]

@@ -10,6 +10,8 @@ use oxidd::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::diagram::with_stack_for;
+
 /// Two sets are equal exactly when their handles are.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Set(BCDDFunction);
@@ -39,15 +41,17 @@ pub fn with_logic<T: Send>(
 ) -> T {
     let manager = oxidd::bcdd::new_manager(nodes, (nodes / 4).min(1 << 21), 1);
     manager.workers().install(|| {
-        manager.with_manager_exclusive(|manager| manager.add_vars(variables));
-        let [none, all] =
-            manager.with_manager_shared(|m| [BCDDFunction::f(m), BCDDFunction::t(m)].map(Set));
-        work(&Logic {
-            manager: manager.clone(),
-            none,
-            all,
-            overflowed: Cell::new(false),
-            work: Cell::new(0),
+        with_stack_for(variables as usize, || {
+            manager.with_manager_exclusive(|manager| manager.add_vars(variables));
+            let [none, all] =
+                manager.with_manager_shared(|m| [BCDDFunction::f(m), BCDDFunction::t(m)].map(Set));
+            work(&Logic {
+                manager: manager.clone(),
+                none,
+                all,
+                overflowed: Cell::new(false),
+                work: Cell::new(0),
+            })
         })
     })
 }
