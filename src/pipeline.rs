@@ -1,11 +1,14 @@
 //! From text to a checked program.
 
-use epsig_clock_calculus::{Options, Reading, Solved};
+use epsig_clock_calculus::{Limit, Options, Reading, Solved};
 use epsig_lang::kernel::{Def, Kernel, Port, Timed};
 use epsig_lang::{Code, Diagnostic, Loader, Selection, Sources, closest, list};
 
 use crate::report::{Message, Renderer};
 use crate::verify::unproved_claims;
+
+/// Giving flows their priorities takes time in the square of this.
+const WIDEST_EXCLUSION: usize = 4096;
 
 /// A program whose types, clocks and circuits are in order.
 pub struct Checked {
@@ -93,6 +96,13 @@ impl Checked {
             .all(|limit| matches!(limit.requirement, Requirement::Given(port) if is_plain(port)))
         {
             return Ok(None);
+        }
+        let is_too_wide = |limit: &Limit| matches!(&limit.requirement, Requirement::Exclusive(all) if all.len() > WIDEST_EXCLUSION);
+        if self.solved.limits.iter().any(is_too_wide) {
+            let message = format!("one `^#` may have at most {WIDEST_EXCLUSION} inputs");
+            let error =
+                Diagnostic::new(Code::Limit, message).label(self.kernel.span, "in this process");
+            return Err(vec![error.help("give the inputs with `--input`, not `--flows`")]);
         }
         let mut found = vec![];
         let solved = epsig_clock_calculus::solve(

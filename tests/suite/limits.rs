@@ -222,3 +222,21 @@ fn mutated_traces_are_read_or_refused() {
         assert!([0, 2, 3].contains(&outcome.status), "{outcome:?}");
     }
 }
+
+#[test]
+fn a_driver_is_built_even_where_flows_are_past_a_limit() {
+    let names = Vec::from_iter((0..4_097).map(|k| format!("a{k}")));
+    let (inputs, apart) = (names.join(", "), names.join(" ^# "));
+    let folder = Folder::with(&format!("process P = ( ? event {inputs}; ! ) (| {apart} |);"));
+    folder.write("in.csv", names.join(","));
+    refuses(&folder, "run main.sig --flows in.csv", "at most 4096 inputs");
+    let built = folder.epsig("build main.sig --main --out .");
+    assert!(built.status == 0 && built.stderr.contains("takes no `--flows`"), "{built:?}");
+    folder.call("cc", "P.c P_main.c -lm -o driver").success();
+    assert_eq!(folder.call(folder.path("driver"), "--input in.csv").success(), "instant\n");
+    let refused = folder.call(folder.path("driver"), "--flows in.csv");
+    assert_eq!(
+        (refused.status, &*refused.stderr),
+        (2, "error: this program cannot be run on flows\n")
+    );
+}
