@@ -4,6 +4,9 @@
 //! its tolerance there for ever. Short steps alone are no sign of that, since a fast input needs
 //! them too. The evidence is that steps move no state far, and that a slope is not resolved even
 //! within a few tolerances of the present state, where it changes by enough to account for them.
+//!
+//! To an explicit method, a slope that is steep but smooth looks just the same. So the implicit one
+//! gets a turn, and the verdict is final only if its steps are not much longer.
 
 use super::field::VectorField;
 use super::validation::Validator;
@@ -14,6 +17,8 @@ use crate::tolerances::PATIENCE;
 const STEPS: u64 = PATIENCE / 4;
 /// In tolerances. A solver that hops over a jump stays within this of it.
 const NEARBY: f64 = 16.0;
+/// A ratio of step lengths. An implicit step costs about this many explicit ones.
+const HEADWAY: f64 = 16.0;
 
 #[derive(Default)]
 pub struct CollapseWatch {
@@ -21,8 +26,16 @@ pub struct CollapseWatch {
     /// Their total length.
     elapsed: f64,
     was_at_jump: bool,
+    /// The cause of a verdict that is not yet final, and the length of the steps that led to it.
+    appeal: Option<(Cause, f64)>,
 }
 
+pub struct Verdict {
+    pub cause: Cause,
+    pub is_final: bool,
+}
+
+#[derive(Clone, Copy)]
 pub enum Cause {
     /// The slope of this entry jumps between finite values.
     Jump(usize),
@@ -45,11 +58,15 @@ impl CollapseWatch {
         state: &mut ModelState,
         time: f64,
         y: &[f64],
-    ) -> Option<Cause> {
-        let CollapseWatch { elapsed, was_at_jump, .. } = std::mem::take(self);
-        let cause = diagnose(validator, field, state, (time, y), elapsed / STEPS as f64);
-        self.was_at_jump = cause.is_some() && !was_at_jump;
-        cause.filter(|_| was_at_jump)
+    ) -> Option<Verdict> {
+        let CollapseWatch { elapsed, was_at_jump, appeal, .. } = std::mem::take(self);
+        if let Some((cause, before)) = appeal {
+            return (elapsed < HEADWAY * before).then_some(Verdict { cause, is_final: true });
+        }
+        let cause = diagnose(validator, field, state, (time, y), elapsed / STEPS as f64)?;
+        self.was_at_jump = !was_at_jump;
+        self.appeal = was_at_jump.then_some((cause, elapsed));
+        was_at_jump.then_some(Verdict { cause, is_final: false })
     }
 }
 

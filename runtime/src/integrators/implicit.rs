@@ -173,8 +173,8 @@ impl Method for Implicit {
                 if slope.is_finite() { slope } else { 0.0 },
             );
         } else if !std::mem::replace(&mut self.has_inner_values, true) {
-            for k in 1..TERMS - 1 {
-                self.solver.interpolate(start + NODES[k] * (end - start), &mut self.values[k]);
+            for (node, values) in NODES.iter().zip(&mut self.values).take(TERMS - 1).skip(1) {
+                self.solver.interpolate(start + node * (end - start), values);
             }
         }
         let first = self.values[0][entry];

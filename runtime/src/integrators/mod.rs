@@ -13,7 +13,7 @@ mod method;
 mod quantised;
 mod validation;
 
-use collapse::{Cause, CollapseWatch};
+use collapse::{Cause, CollapseWatch, Verdict};
 use euler::Euler;
 use explicit::Explicit;
 pub use field::VectorField;
@@ -56,8 +56,6 @@ pub struct Integrator {
     /// Present if the slopes may hide something.
     checks: Option<Box<(Validator, CollapseWatch)>>,
     ceiling: Ceiling,
-    /// Whether the steps have collapsed since the implicit method last made good headway.
-    has_collapsed: bool,
 }
 
 enum Active {
@@ -94,7 +92,6 @@ impl Integrator {
             stretch: 0.0,
             longest: 0.0,
             ceiling: Ceiling::default(),
-            has_collapsed: false,
             checks: is_checked.then(Box::default),
         }
     }
@@ -218,24 +215,20 @@ impl Integrator {
             return Err(self.break_down(field, state, &y, None));
         };
         self.span = span;
-        self.has_collapsed &=
-            !self.is_implicit() || span.length < SHORTEST_STIFF_STRETCH * self.explicit.size;
         let Some((validator, watch)) = self.checks.as_deref_mut() else { return Ok(()) };
         if watch.count(span.length) {
             let (mut validator, mut watch) = (std::mem::take(validator), std::mem::take(watch));
             let y: Vec<f64> = (0..field.region.len()).map(|entry| self.value(entry, 0.0)).collect();
             note_peaks(field, state, &y);
-            let cause = watch.look(&mut validator, field, state, span.start, &y);
+            let verdict = watch.look(&mut validator, field, state, span.start, &y);
             self.checks = Some(Box::new((validator, watch)));
-            if cause.is_some() {
-                self.span = Span::at(span.start);
-                // To an explicit method, a slope that is steep but smooth looks like a jump.
-                if self.may_turn_implicit() && !std::mem::replace(&mut self.has_collapsed, true) {
-                    self.turn_implicit(field, state, &y);
-                    return self.step(field, state, stop);
-                }
-                return Err(self.break_down(field, state, &y, cause));
+            let Some(Verdict { cause, is_final }) = verdict else { return Ok(()) };
+            self.span = Span::at(span.start);
+            if is_final || !self.may_turn_implicit() {
+                return Err(self.break_down(field, state, &y, Some(cause)));
             }
+            self.turn_implicit(field, state, &y);
+            return self.step(field, state, stop);
         }
         Ok(())
     }

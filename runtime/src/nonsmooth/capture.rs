@@ -33,9 +33,12 @@ pub struct Attempt<'a> {
     pub guards: &'a Guards,
     /// Whether another guard takes part in the same burst of events.
     pub is_busy: &'a dyn Fn(usize) -> bool,
-    /// The islands that share a solver with some, in order, and the limits that hold there.
-    pub held: &'a dyn Fn(&[usize]) -> (Vec<usize>, Vec<Limit>),
+    /// Widens some islands to all that share a solver with them.
+    pub held: &'a dyn Fn(&[usize]) -> Held,
 }
+
+/// Some islands, in order, and the limits that hold there.
+type Held = (Vec<usize>, Vec<Limit>);
 
 /// What holds in some islands from now on.
 pub struct Capture {
