@@ -2,7 +2,7 @@
 //!
 //! A block tagged `signal,name.sig` or `csv,name.csv` is saved under that name, a bare `signal`
 //! block must pass `check`, and a `console` block is replayed. `INSTA_UPDATE=always` rewrites the
-//! outputs and the plots.
+//! outputs and the plots. A link must lead to a file, and to a heading of it if it names one.
 
 use std::path::Path;
 
@@ -42,6 +42,17 @@ fn expect(path: &Path, wanted: &str) {
     assert!(shown == wanted, "{} is out of date: {difference:?}", path.display());
 }
 
+/// Whether a heading of the page gets this anchor, from mdBook and from GitHub.
+fn has_anchor(page: &Path, anchor: &str) -> bool {
+    let anchor_of = |heading: &str| {
+        let mut words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.retain(|letter| letter.is_alphanumeric() || "-_".contains(letter));
+        words
+    };
+    let page = std::fs::read_to_string(page).unwrap();
+    page.lines().any(|line| line.starts_with('#') && anchor_of(line) == anchor)
+}
+
 fn replay(path: &Path) {
     let _page = OnFailure(path.display().to_string());
     let (folder, page) = (Folder::new(), std::fs::read_to_string(path).unwrap());
@@ -63,12 +74,16 @@ fn replay(path: &Path) {
             None => {}
         }
     }
-    for link in page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-        let target = path.with_file_name(link);
+    for link in page.split("](").skip(1).filter_map(|rest| rest.split(')').next()) {
+        let (link, anchor) = link.split_once('#').unwrap_or((link, ""));
+        let target = if link.is_empty() { path.to_owned() } else { path.with_file_name(link) };
         match link.rsplit('/').next().filter(|name| folder.path(name).is_file()) {
             Some(name) if name.ends_with(".svg") => expect(&target, &folder.read(name)),
             _ if link.starts_with("https:") => {}
-            _ => assert!(!link.ends_with(".svg") && (link.is_empty() || target.exists()), "{link}"),
+            _ => {
+                assert!(!link.ends_with(".svg") && target.exists(), "{link}");
+                assert!(anchor.is_empty() || has_anchor(&target, anchor), "{link}#{anchor}");
+            }
         }
     }
     expect(path, &pieces.join("\n```"));
