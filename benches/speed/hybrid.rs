@@ -33,14 +33,15 @@ pub fn balls() {
     header(
         "Elastic balls to t = 10 | Whole process | Ratio to epsig | Largest error | Peak memory",
     );
-    for (title, run, count, skipped) in [
-        ("epsig, 1,000 balls", &small, 1_000, 2),
-        ("CVODE, one instance for all", &global, 1_000, 0),
-        ("CVODE, one instance for each", &each, 1_000, 0),
-        ("epsig, 10,000 balls", &large, 10_000, 2),
+    // Each bound is the error that the book reports, with room for its rounding to one digit.
+    for (title, run, count, skipped, bound) in [
+        ("epsig, 1,000 balls", &small, 1_000, 2, 1e-12),
+        ("CVODE, one instance for all", &global, 1_000, 0, 2e-8),
+        ("CVODE, one instance for each", &each, 1_000, 0, 2e-11),
+        ("epsig, 10,000 balls", &large, 10_000, 2, 1e-12),
     ] {
         let error = distance(&run.last(skipped), &heights(count));
-        assert!(error < 0.1, "{title}");
+        assert!(error < bound, "{title}: the error is {error:e}, not below {bound:e}");
         let ratio = run.seconds / small.seconds;
         println!(
             "| {title} | {} | {ratio:.1}x | {error:.0e} | {:.0} MB |",

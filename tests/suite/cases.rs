@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
@@ -226,11 +227,27 @@ impl Case {
     }
 }
 
+fn read_cases(path: &Path) -> toml::Table {
+    std::fs::read_to_string(path).unwrap().parse().unwrap()
+}
+
+fn case_files(folder: &str) -> impl Iterator<Item = PathBuf> {
+    let paths = std::fs::read_dir(repository(folder)).unwrap().map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.extension().is_some_and(|end| end == "toml"))
+}
+
+/// The title that `CASE` gives. One that no file has would run nothing and pass, so it fails.
+fn chosen_case() -> Option<String> {
+    let title = std::env::var("CASE").ok()?;
+    let mut files = case_files("tests/cases").chain(case_files("tests/textbook"));
+    assert!(files.any(|path| read_cases(&path).contains_key(&title)), "no case is named `{title}`");
+    Some(title)
+}
+
 fn run_file(folder: &str, name: &str) {
-    let text = std::fs::read_to_string(repository(&format!("{folder}/{name}.toml"))).unwrap();
-    let only = std::env::var("CASE").ok();
+    let only = chosen_case();
     let (mut failed, mut shown) = (vec![], String::new());
-    for (title, case) in text.parse::<toml::Table>().unwrap() {
+    for (title, case) in read_cases(&repository(&format!("{folder}/{name}.toml"))) {
         let case: Case = case.try_into().unwrap_or_else(|error| panic!("{title}: {error}"));
         if only.as_ref().is_none_or(|only| *only == title) {
             match catch_unwind(AssertUnwindSafe(|| case.run())) {
@@ -260,9 +277,9 @@ macro_rules! files {
 
         #[test]
         fn every_file_is_run() {
-            let names = std::fs::read_dir(repository($folder)).unwrap().map(|entry| entry.unwrap().file_name());
-            for name in names.filter_map(|name| Some(name.to_str()?.strip_suffix(".toml")?.to_owned())) {
-                assert!([$(stringify!($name)),*].contains(&&*name), "{name}");
+            for path in case_files($folder) {
+                let name = path.file_stem().unwrap().to_str().unwrap();
+                assert!([$(stringify!($name)),*].contains(&name), "{name}");
             }
         }
     };
@@ -271,7 +288,7 @@ macro_rules! files {
 files!("tests/cases": proofs kernel derived types structure habits library rejections examples generated_c crossings contacts slides timed_operators jumps solvers sweeps);
 
 mod textbook {
-    use super::{repository, run_file};
+    use super::{case_files, run_file};
 
     files!("tests/textbook": mechanics power process neurons);
 }
