@@ -290,26 +290,7 @@ fn all_back_ends_follow_the_definitions() {
 #[test]
 fn a_state_machine_that_gets_a_loop_for_each_state() {
     // It makes its own bytes, since only a switch under no test is compiled in this way.
-    let folder = Folder::with(
-        "type State = enum (idle, length, payload);
-        process P = ( ! integer frames, sum; )
-          (| seed := (75 * (seed $ init 1) + 74) modulo 65537 | byte := seed modulo 9
-           | was := state $ init #idle
-           | case was in
-               {#idle}: state ::= if byte < 3 then #length else #idle
-               {#length}: (| left ::= byte + 1 | state ::= #payload |)
-               {#payload}:
-                 (| left ::= left? - 1
-                  | total ::= total? + byte
-                  | good ::= good? + (if left? = 1 then 1 else 0)
-                  | state ::= if left? = 1 then #idle else #payload
-                  |)
-             end
-           | frames := good | sum := total
-           | byte ^= state ^= frames ^= sum
-           |) where integer seed, byte; State state, was;
-              statevar integer left init 0, total init 0, good init 0; end;",
-    );
+    let folder = Folder::with(include_str!("programs/frames.sig"));
     // Enough rows for several blocks, so that the state also passes from one block to the next.
     let (mut seed, mut frames, mut sum) = (1, 0, 0);
     let (mut has_started, mut left, mut wanted) = (false, 0, "instant,frames,sum\n".to_owned());

@@ -113,14 +113,7 @@ fn the_grid_changes_no_bit() {
 
 #[test]
 fn threads_change_neither_the_trace_nor_the_first_error() {
-    let folder = Folder::with(
-        "process Bank = ( ! [24]real x; ) (| array i to 23 of x[i] := One{real(i)}() end |)
-         where process One = { real K; } ( ! real x; )
-           (| der x := v init 2.0 | der v := (1.0 + K) * (1.0 - x * x) * v - x init 0.0
-            | der z := z * z init 1.0 / (30.0 - K / 4.0)
-            |) where real v, z; end;
-         end;",
-    );
+    let folder = Folder::with(include_str!("programs/blowing_up.sig"));
     let [one, four] =
         [1, 4].map(|threads| folder.epsig(&format!("run main.sig --until 40 --threads {threads}")));
     assert_eq!(one, four);

@@ -83,15 +83,7 @@ fn the_arms_of_a_huge_switch() {
 
 #[test]
 fn the_names_of_the_parts_give_way_to_the_users() {
-    let folder = Folder::with(
-        "type frame = enum (low, high); type part_0 = enum (left, right);
-        process P = ( ? integer x; ! frame f; part_0 side; )
-          (| array i to 499 of y := Sum(y[?]) with y := x end
-           | P_part_1 := y * y | f := if P_part_1 > 9 then #high else #low
-           | side := if P_part_1 > 1 then #right else #left
-           |) where integer y, P_part_1;
-             process Sum = ( ? integer a; ! integer frame; ) (| frame := a + (frame $ init 0) |); end;",
-    );
+    let folder = Folder::with(include_str!("programs/names_of_parts.sig"));
     let wanted = "instant,f,side\n1,low,left\n2,high,right\n";
     assert_eq!(everywhere(&folder, "x\n1\n0\n"), (0, wanted.to_owned()));
     assert!(folder.read("c/P.h").contains("} P_frame;"));

@@ -102,46 +102,17 @@ fn verdicts_agree_with_an_explicit_search() {
     assert!(lengths.contains(&None) && lengths.len() > 3, "{lengths:?}");
 }
 
-/// Peterson's algorithm. Each instant is one step of the process that `first` picks.
-fn peterson(steps: &str) -> Folder {
-    Folder::with(&format!(
-        "type Place = enum (idle, flagged, waiting, critical);
-         process Mutex = ( ? boolean first; ! Place p, q; event clash; )
-           (| zp := p $ init #idle | zq := q $ init #idle | zturn := turn $ init false
-            | (p, p_yields) := Step(first, zp, zq, zturn) | (q, q_yields) := Step(not first, zq, zp, not zturn)
-            | turn := if p_yields then false else q_yields or zturn
-            | clash := when (p = #critical and q = #critical)
-            |) where
-              Place zp, zq; boolean turn, zturn, p_yields, q_yields;
-              process Step = ( ? boolean moves; Place own, other; boolean my_turn; ! Place next; boolean yields; )
-                (| next := if not moves then own
-                      else if own = #idle then #flagged else if own = #flagged then #waiting
-                      else if own = #critical then #idle
-                      else if my_turn or not has_flag then #critical else #waiting
-                 | {steps}
-                 |) where boolean has_flag; end;
-            end;"
-    ))
-}
-
 #[test]
 fn mutual_exclusion_right_and_subtly_wrong() {
-    let right = peterson("has_flag := other /= #idle | yields := moves and own = #flagged");
-    assert!(
-        right
-            .epsig("verify main.sig --never clash")
-            .success()
-            .contains("proved: `clash` is never present")
-    );
+    let folder = Folder::with(include_str!("programs/peterson.sig"));
+    let verdicts = folder.epsig("verify main.sig --never clash").success();
+    assert!(verdicts.contains("proved: `clash` is never present"));
     // Yielding the turn before raising the flag lets both in, after three steps each.
-    let wrong = peterson(
-        "has_flag := other = #waiting or other = #critical | yields := moves and own = #idle",
-    );
-    assert_eq!(wrong.epsig("verify main.sig --never clash --counterexample in.csv").status, 1);
-    assert_eq!(
-        Trace::new(&wrong.run("main.sig --input in.csv").success()).column("clash"),
-        ["", "", "", "", "", "true"]
-    );
+    let wrong = "main.sig --set YIELDS_FIRST=true";
+    let refuted = folder.epsig(&format!("verify {wrong} --never clash --counterexample in.csv"));
+    assert_eq!(refuted.status, 1);
+    let replayed = Trace::new(&folder.run(&format!("{wrong} --input in.csv")).success());
+    assert_eq!(replayed.column("clash"), ["", "", "", "", "", "true"]);
 }
 
 #[test]
@@ -223,13 +194,7 @@ fn two_tanks_get_every_safe_request_and_no_other() {
 
 #[test]
 fn events_are_withheld_and_memories_on_other_clocks_are_seen() {
-    let source = "use Counters;
-        type Door = enum (shut, open);
-        process Room = ( ? event enter, leave; Door door; real smoke; ! integer[0..5] people; boolean ok; [2]integer log; )
-          (| people := UpDown{0, 5}(enter, leave)
-           | log := people window 2 init 0
-           | ok := (people <= 2 and not (enter default false)) or (people <= 2 and (var door init #shut) = #open and not ((var smoke init 0.0) > 0.5))
-           |);";
+    let source = include_str!("programs/room.sig");
     let folder = controlled(source, "--controllable enter", "--always ok");
     folder.write("in.csv", "enter,leave,door,smoke\nt,,,\n,,open,\nt,,,\nt,,,0.7\nt,,,0.1\nt,,,\nt,t,,\n,t,,\nt,,shut,\n");
     let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
@@ -324,17 +289,7 @@ fn an_event_that_another_input_needs_is_not_withheld() {
 
 #[test]
 fn a_controlled_program_keeps_clocks_that_define_each_other() {
-    let folder = Folder::with(
-        "type Colour = enum (red, green, blue);
-         type Pair = struct (integer n; boolean b;);
-         function Make = ( ? integer n; boolean b; ! Pair r; ) (| r.n := n | r.b := b |);
-         process Top = ( ? event tick; boolean i; ! integer k; boolean same, ok; )
-           (| equal := ((Make((1 when same), true) when s) default Make(k, same)) == Make((-2) when same, ok)
-            | same := colour = colour | colour := #blue when tick | ok := s or same
-            | case colour in {#red, #blue}: (| s := i |) else (| s := true |) end
-            | k ::= defaultvalue 1
-            |) where Colour colour; boolean s, equal; end;",
-    );
+    let folder = Folder::with(include_str!("programs/mutual_clocks.sig"));
     folder.epsig("synthesize main.sig --controllable i --always ok --out safe.sig").success();
     folder.write("in.csv", "tick,i\nt,t\nt,f\n");
     for program in ["main.sig", "safe.sig"] {
