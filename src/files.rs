@@ -20,6 +20,7 @@ pub fn read_source(path: &Path) -> io::Result<String> {
 }
 
 /// Writes beside the file and then renames, so that it is never seen half written.
+#[cfg(feature = "cli")]
 pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     if path.metadata().is_ok_and(|found| !found.is_file()) {

@@ -3,12 +3,31 @@
 //! A [`Compiler`] turns a source into a [`Program`]. A discrete program gives an [`Instance`] to
 //! step, and a timed one is run by [`Program::simulate`]. Either kind can be a
 //! [`Process`](network::Process) in a [`Network`](network::Network), beside components written in Rust.
+//!
+//! # Cargo features
+//!
+//! All are on by default, and the interface is the same without them.
+//!
+//! | Feature | What it adds | Without it |
+//! |---|---|---|
+//! | `native` | Machine code, through Cranelift | The interpreter gives the same bits more slowly. An external model must take one to three reals and give one |
+//! | `bdf` | The solver for stiff problems, through diffsol | [`Solver::Auto`] stays explicit, and [`Solver::Bdf`] is an error |
+//! | `cli` | The `epsig` command. It turns `bdf` on | There is only the library |
+//! | `lsp` | `epsig lsp` | |
+//! | `plots` | SVG and HTML from `epsig run` | |
+
+// Much of the verifier, of `run` and of `trace` is reached only from the command. What is unused
+// in every build is still found by the default one.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod api;
 mod backend;
+#[cfg(feature = "cli")]
 mod cli;
 mod files;
+#[cfg(feature = "lsp")]
 mod lsp;
+#[cfg(feature = "cli")]
 mod markup;
 mod pipeline;
 mod report;
@@ -37,6 +56,7 @@ pub mod network {
 pub use trace::{Column, Flows, Kind, Lines, Reader, Table, Wanted};
 
 /// The `epsig` command. It is not part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
 

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::signals::Columns;
 use super::{Error, Program, Signals, Value};
-use crate::backend::{Frame, Machine};
+use crate::backend::{Batch, Executable, Frame};
 use crate::run::table;
 use crate::step::{self, Area, Fault, RoutineId};
 
 pub(super) struct Code {
-    machine: Machine,
+    machine: Executable,
     entry: RoutineId,
     inputs: Columns,
     outputs: Columns,
@@ -51,7 +51,12 @@ impl Program {
             let [inputs, outputs] = [Area::Input, Area::Output]
                 .map(|area| Columns::new(&table(kernel, solved, &program, area)));
             Arc::new(Code {
-                machine: Machine::new(program, self.0.externals.clone(), self.0.engine, false),
+                machine: Executable::new(
+                    program,
+                    self.0.externals.clone(),
+                    self.0.engine,
+                    Batch::Instant,
+                ),
                 entry,
                 inputs,
                 outputs,

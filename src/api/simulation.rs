@@ -180,6 +180,8 @@ impl Program {
                 "`until` must be finite and not negative, and the other settings above zero"
                     .to_owned(),
             ));
+        } else if settings.solver == Solver::Bdf && !cfg!(feature = "bdf") {
+            return Err(self.misuse("`Solver::Bdf` needs epsig's Cargo feature `bdf`".to_owned()));
         }
         let compiled = &*self.0;
         Ok(compiled.timed[usize::from(settings.options().is_quantised())].get_or_init(|| {

@@ -1,7 +1,4 @@
-//! Calls external models, from the C maths library or from libraries that the user names.
-//!
-//! Scalars are passed by value and arrays by pointer. A model with one scalar output returns it,
-//! and any other writes its outputs through pointers that follow its inputs.
+//! Links and calls external models, from the C maths library or from libraries that the user names.
 
 use std::ffi::CString;
 use std::path::PathBuf;
@@ -11,16 +8,9 @@ use epsig_lang::kernel::{External, ExternalId, Kernel, Parameter};
 use epsig_lang::{Code, Diagnostic, IdVec, Scalar};
 
 use super::libraries::{self, Library};
-use super::native::Trampoline;
+use super::prototypes::{is_abs, is_maths};
+use super::trampoline::Trampoline;
 use crate::step::{Program, VarId};
-
-/// The functions of `<math.h>` on reals alone, by the number of their operands.
-const MATHS: [&str; 3] = [
-    "acos acosh asin asinh atan atanh cbrt ceil cos cosh erf erfc exp exp2 expm1 fabs floor lgamma \
-     log log10 log1p log2 logb nearbyint rint round sin sinh sqrt tan tanh tgamma trunc",
-    "atan2 copysign fdim fmax fmin fmod hypot nextafter pow remainder",
-    "fma",
-];
 
 #[derive(Clone, Default)]
 pub struct Externals(IdVec<ExternalId, Arc<Linked>>);
@@ -37,34 +27,6 @@ struct Linked {
 pub struct Site {
     linked: Arc<Linked>,
     slots: Vec<usize>,
-}
-
-/// The output that the C function returns, if it has only one and that is a scalar.
-pub fn returned(model: &External) -> Option<&Parameter> {
-    model.outputs.first().filter(|output| model.outputs.len() == 1 && output.dims.is_empty())
-}
-
-/// Whether `<math.h>` declares the model as it is.
-pub fn is_maths(model: &External) -> bool {
-    let is_real = |parameter: &Parameter| parameter.ty == Scalar::Real && parameter.dims.is_empty();
-    let names = MATHS.get(model.inputs.len().wrapping_sub(1)).unwrap_or(&"");
-    returned(model).is_some_and(is_real)
-        && model.inputs.iter().all(is_real)
-        && names.split_whitespace().any(|name| name == model.name)
-}
-
-/// Whether `<math.h>` has a function of this name, on any of its three real types.
-pub fn is_maths_name(name: &str) -> bool {
-    let mut all = MATHS.iter().flat_map(|names| names.split_whitespace());
-    all.any(|own| name.strip_prefix(own).is_some_and(|rest| matches!(rest, "" | "f" | "l")))
-}
-
-/// Whether the model is `abs` from the C library.
-fn is_abs(model: &External) -> bool {
-    let all = || model.inputs.iter().chain(returned(model));
-    model.name == "abs"
-        && all().count() == 2
-        && all().all(|each| each.ty == Scalar::Integer && each.dims.is_empty())
 }
 
 impl Externals {
@@ -92,27 +54,29 @@ impl Externals {
                 Some((maths.function(&model.name)?, Arc::new(maths)))
             };
             let is_standard = is_maths(model) || is_abs(model);
-            let found = own.or_else(|| is_standard.then(standard).flatten());
-            let found = found.and_then(|(address, library)| {
-                Some(Linked {
-                    model: model.clone(),
-                    strings: strings.clone(),
-                    address,
-                    trampoline: Trampoline::new(model)?,
-                    _library: library,
-                })
-            });
-            match found {
-                Some(found) => _ = linked.push(Arc::new(found)),
-                None => errors.push(
-                    Diagnostic::new(
-                        Code::UnresolvedExternal,
-                        format!("cannot find the external model `{}`", model.name),
-                    )
+            let unresolved = |verb: &str| {
+                let message = format!("cannot {verb} the external model `{}`", model.name);
+                Diagnostic::new(Code::UnresolvedExternal, message)
                     .label(model.span, "it has no body")
-                    .help("compile it into a shared library, and name that with `--link`"),
-                ),
-            }
+            };
+            let Some((address, library)) = own.or_else(|| is_standard.then(standard).flatten())
+            else {
+                let help = "compile it into a shared library, and name that with `--link`";
+                errors.push(unresolved("find").help(help));
+                continue;
+            };
+            let Some(trampoline) = Trampoline::new(model) else {
+                errors.push(unresolved("call").note(Trampoline::LIMIT));
+                continue;
+            };
+            let (model, strings) = (model.clone(), strings.clone());
+            linked.push(Arc::new(Linked {
+                model,
+                strings,
+                address,
+                trampoline,
+                _library: library,
+            }));
         }
         if errors.is_empty() { Ok(Externals(linked)) } else { Err(errors) }
     }

@@ -2,7 +2,8 @@
 
 use epsig_lang::Scalar;
 
-use super::{Externals, Frame};
+use super::externals::Externals;
+use super::frame::Frame;
 use crate::step::{Area, Expr, FaultId, Place, Program, RoutineId, Stmt};
 
 pub struct Interpreter<'a> {

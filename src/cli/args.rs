@@ -66,6 +66,7 @@ pub enum Command {
     )]
     Synthesize(Synthesize),
     /// Serve an editor through the Language Server Protocol, on the standard streams
+    #[cfg(feature = "lsp")]
     #[command(after_help = "Example:\n  epsig lsp --include modules")]
     Lsp {
         /// Also look for modules in this folder

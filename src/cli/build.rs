@@ -7,9 +7,10 @@ use epsig_lang::kernel::{Def, Timed};
 use epsig_lang::{Code, Diagnostic};
 
 use super::args::Build;
+use super::outcome::{Failure, Outcome, say};
 use super::overwriting::UsedFiles;
 use super::session::{Form, Session};
-use super::{Failure, Outcome, say, streams};
+use super::streams;
 use crate::backend::c::{self, Flows, Input};
 use crate::backend::fmu::{self, Fmu};
 use crate::pipeline::Checked;

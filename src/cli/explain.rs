@@ -1,6 +1,6 @@
 //! `explain`: the section of one code in the list of diagnostics.
 
-use super::{Failure, Outcome};
+use super::outcome::{Failure, Outcome};
 
 const DIAGNOSTICS: &str = include_str!("diagnostics.md");
 

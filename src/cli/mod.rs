@@ -1,9 +1,14 @@
-//! The `epsig` command. All printing and all file access are here.
+//! The `epsig` command: flags in, text and an exit status out.
+//!
+//! `args` declares the commands, and `run`, `build`, `verify` and `explain` carry them out. Each
+//! loads its program through a `session`, which reports diagnostics as the flags say, and ends with
+//! an `outcome`. `streams` and `outputs` open the files that the flags name.
 
 mod args;
 mod build;
 mod explain;
 mod interrupt;
+mod outcome;
 mod outputs;
 mod overwriting;
 mod run;
@@ -11,28 +16,14 @@ mod session;
 mod streams;
 mod verify;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use epsig_clock_calculus::Printer;
 
 use args::{Cli, Command};
+use outcome::{print, status};
 use session::{Form, Session};
-
-/// How a command fails. What there was to say about the program has been said.
-enum Failure {
-    Rejected,
-    /// Wrong usage, or a file that cannot be read or written.
-    Usage(String),
-    /// Wrong usage or a bad trace, which a diagnostic has described.
-    Misused,
-    Stopped,
-    Undecided,
-    Interrupted,
-}
-
-type Outcome<T = ()> = Result<T, Failure>;
 
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
@@ -66,12 +57,8 @@ pub fn main() -> ExitCode {
         }),
         Command::Verify(options) => verify::verify(&options),
         Command::Synthesize(options) => verify::synthesize(&options),
-        Command::Lsp { include, .. } => match crate::lsp::serve(&include) {
-            Ok(true) => Ok(()),
-            // The protocol asks for this status when the editor leaves without a word.
-            Ok(false) => Err(Failure::Rejected),
-            Err(error) => Err(Failure::Usage(format!("the editor broke the protocol: {error}"))),
-        },
+        #[cfg(feature = "lsp")]
+        Command::Lsp { include, .. } => serve(&include),
         Command::Explain { code } => explain::explain(&code).and_then(|text| print(&text)),
         Command::Completions { shell } => {
             let mut script = vec![];
@@ -82,32 +69,13 @@ pub fn main() -> ExitCode {
     status(outcome).into()
 }
 
-fn status(outcome: Outcome) -> u8 {
-    match outcome {
-        Ok(()) => 0,
-        Err(Failure::Rejected) => 1,
-        Err(Failure::Usage(message)) => {
-            say(&format!("error: {message}\n"));
-            2
-        }
-        Err(Failure::Misused) => 2,
-        Err(Failure::Stopped) => 3,
-        Err(Failure::Undecided) => 4,
-        Err(Failure::Interrupted) => interrupt::status(),
-    }
-}
-
-/// Writes on standard error, where a failure has nowhere to be reported.
-fn say(text: &str) {
-    _ = io::stderr().write_all(text.as_bytes());
-}
-
-fn print(text: &str) -> Outcome {
-    let mut out = io::stdout();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Usage(format!("cannot write on standard output: {error}")))
-        }
-        _ => Ok(()),
+#[cfg(feature = "lsp")]
+fn serve(include: &[std::path::PathBuf]) -> outcome::Outcome {
+    use outcome::Failure;
+    match crate::lsp::serve(include) {
+        Ok(true) => Ok(()),
+        // The protocol asks for this status when the editor leaves without a word.
+        Ok(false) => Err(Failure::Rejected),
+        Err(error) => Err(Failure::Usage(format!("the editor broke the protocol: {error}"))),
     }
 }

@@ -4,20 +4,23 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use epsig_clock_calculus::Printer;
-
 use super::args::Run;
+use super::outcome::{Failure, Outcome};
 use super::overwriting::UsedFiles;
-use super::{Failure, Outcome, streams};
+use super::streams;
 use crate::pipeline::Checked;
-use crate::trace::{Aligned, Csv, JsonLines, Page, Plot, Sink, Stamp, Table, Vcd};
+use crate::trace::{Aligned, Csv, JsonLines, Sink, Stamp, Table, Vcd};
+#[cfg(feature = "plots")]
+use crate::trace::{Page, Plot};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     Csv,
     JsonLines,
     Vcd,
+    #[cfg(feature = "plots")]
     Svg,
+    #[cfg(feature = "plots")]
     Html,
 }
 
@@ -34,8 +37,15 @@ pub fn format(path: &Path) -> Outcome<Format> {
         None if streams::is_standard(path) => Ok(Format::Csv),
         Some("jsonl") => Ok(Format::JsonLines),
         Some("vcd") => Ok(Format::Vcd),
+        #[cfg(feature = "plots")]
         Some("svg") => Ok(Format::Svg),
+        #[cfg(feature = "plots")]
         Some("html" | "htm") => Ok(Format::Html),
+        #[cfg(not(feature = "plots"))]
+        Some("svg" | "html" | "htm") => Err(Failure::Usage(format!(
+            "cannot plot {}: this epsig was built without its Cargo feature `plots`",
+            path.display()
+        ))),
         _ => Err(Failure::Usage(format!(
             "cannot tell the format of {}: end its name in .csv, .jsonl, .vcd, .svg or .html",
             path.display()
@@ -74,14 +84,18 @@ impl Outputs {
             let format = format(path)?;
             let start = |file: File| -> io::Result<Box<dyn Sink>> {
                 let (file, until) = (Box::new(file), options.until.unwrap_or(0.0));
-                let tree =
-                    || Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree();
                 Ok(match format {
                     Format::Csv => Box::new(Csv::new(table, file)),
                     Format::JsonLines => Box::new(JsonLines::new(table, file)),
                     Format::Vcd => Box::new(Vcd::new(table, until, file)?),
+                    #[cfg(feature = "plots")]
                     Format::Svg => Box::new(Plot::new(table, file)),
-                    Format::Html => Box::new(Page::new(table, &tree(), file)?),
+                    #[cfg(feature = "plots")]
+                    Format::Html => {
+                        let Checked { kernel, solved, sources, .. } = checked;
+                        let printer = epsig_clock_calculus::Printer::new(kernel, solved, sources);
+                        Box::new(Page::new(table, &printer.tree(), file)?)
+                    }
                 })
             };
             let sink = start(file).map_err(|error| streams::cannot("write", path, &error))?;

@@ -10,7 +10,8 @@ use std::path::Path;
 use epsig_lang::Sources;
 use same_file::Handle;
 
-use super::{Failure, Outcome, streams};
+use super::outcome::{Failure, Outcome};
+use super::streams;
 
 /// The regular files that a command uses. Pipes and devices lose nothing when they are written.
 pub struct UsedFiles(Vec<Handle>);

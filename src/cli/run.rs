@@ -11,10 +11,11 @@ use epsig_lang::{Diagnostic, list};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::{EngineName, Run};
+use super::outcome::{Failure, Outcome, say};
 use super::outputs::{self, Outputs};
 use super::session::{Form, Session};
-use super::{Failure, Outcome, interrupt, say, streams};
-use crate::backend::{Engine, Externals, Machine};
+use super::{interrupt, streams};
+use crate::backend::{Batch, Engine, Executable, Externals};
 use crate::pipeline::Checked;
 use crate::run::assembly::Assembly;
 use crate::run::discrete::{self, Feed};
@@ -174,7 +175,7 @@ impl Runner<'_> {
         };
         let [inputs, outputs] =
             [Area::Input, Area::Output].map(|area| table(kernel, solved, &program, area));
-        let machine = Machine::new(program, externals, self.engine, true);
+        let machine = Executable::new(program, externals, self.engine, Batch::Block);
         let mut feed = self.feed(solved, &inputs, &outputs)?;
         let mut sink = Outputs::open(self.options, self.checked, &outputs)?;
         let (faults, steps, checking) = (

@@ -6,7 +6,8 @@ use std::path::Path;
 use epsig_lang::{Diagnostic, Selection, Sources};
 
 use super::args::{MessageFormat, Reading};
-use super::{Failure, Outcome, say, streams};
+use super::outcome::{Failure, Outcome, say};
+use super::streams;
 use crate::files::Folders;
 use crate::pipeline::{self, Checked, Request};
 use crate::report::{Message, Renderer};

@@ -5,8 +5,8 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Failure;
 use super::interrupt::Interruptible;
+use super::outcome::Failure;
 use crate::backend::{Externals, Library};
 use crate::files::{read_text, write_whole};
 use crate::trace::Lines;
@@ -57,7 +57,7 @@ pub fn libraries(paths: &[PathBuf]) -> Result<Vec<Arc<Library>>, Failure> {
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     if is_standard(path) {
-        return super::print(&String::from_utf8_lossy(bytes));
+        return super::outcome::print(&String::from_utf8_lossy(bytes));
     }
     write_whole(path, bytes).map_err(|error| cannot("write", path, &error))
 }

@@ -7,9 +7,10 @@ use epsig_lang::kernel::Port;
 use epsig_lang::{Code, Diagnostic, Scalar, Selection, list};
 
 use super::args::{Properties, Synthesize, Verify};
+use super::outcome::{Failure, Outcome, print};
 use super::overwriting::UsedFiles;
 use super::session::Session;
-use super::{Failure, Outcome, print, streams};
+use super::streams;
 use crate::backend::Externals;
 use crate::files::Folders;
 use crate::pipeline::{self, Checked, Request};

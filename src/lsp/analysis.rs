@@ -7,8 +7,8 @@ use epsig_clock_calculus::{Options, Printer, Reading, Solved};
 use epsig_lang::kernel::Kernel;
 use epsig_lang::navigation::{Index, Symbol, SymbolId, SymbolKind, index};
 use epsig_lang::{Code, Diagnostic, FileId, IdVec, Selection, Severity, Sources, Span};
+use gen_lsp_types::{self as lsp, DocumentSymbol, Hover, Location, Position, ReferenceContext};
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde_json::{Value, json};
 
 use super::documents::{Document, Snapshot};
 use super::places::{Places, Uris, identity, path_of};
@@ -34,57 +34,23 @@ pub struct Analysis {
 impl Analysis {
     /// Once `is_stale` is set, the work is cut short and the result means nothing.
     pub fn new(key: &Path, snapshot: &Snapshot, is_stale: &AtomicBool) -> Analysis {
-        let (open, loader) = (&snapshot.documents.open, snapshot);
+        let open = &snapshot.documents.open;
         let Document { uri, text, .. } = &open[key];
         // Each pass reads the same files in the same order, so all agree on spans.
         let mut start = Sources::default();
         start.add(&path_of(uri).map_or(uri.clone(), |path| path.display().to_string()), text);
         let mut sources = start.clone();
-        let index = index(&mut sources, DOCUMENT, loader);
-        let (mut found, mut programs) = (vec![], vec![]);
-        let mut check = |process: Option<String>| {
-            let (mut sources, mut own) = (start.clone(), vec![]);
-            let selection = Selection { process, ..Selection::default() };
-            let is_wanted = || !is_stale.load(Ordering::Relaxed);
-            let kernel = is_wanted().then(|| {
-                epsig_lang::to_kernel(&mut sources, DOCUMENT, &selection, loader, &mut own)
-            });
-            let kernel = kernel.flatten().filter(|_| is_wanted());
-            let called = kernel.iter().flat_map(|kernel| kernel.instances.values());
-            let called: Vec<String> = called.map(|instance| instance.process.to_string()).collect();
-            programs.extend(kernel.map(|kernel| {
-                let solved = pipeline::solve(&kernel, &sources, Options::default(), &mut own);
-                (kernel, solved.map(|solved| solved.0))
-            }));
-            (own, called)
+        let index = index(&mut sources, DOCUMENT, snapshot);
+        let mut checker = Checker {
+            start,
+            snapshot,
+            is_stale,
+            called: FxHashSet::default(),
+            found: vec![],
+            programs: vec![],
         };
-        let is_top = |symbol: &Symbol| {
-            symbol.owner.is_none_or(|owner| index.symbols[owner].kind == SymbolKind::Module)
-        };
-        let tops = index.symbols.values().filter(|symbol| {
-            symbol.kind == SymbolKind::Process
-                && symbol.name.span.file == DOCUMENT
-                && is_top(symbol)
-        });
-        let tops: Vec<&Symbol> = tops.collect();
-        let is_library = tops.iter().all(|symbol| symbol.owner.is_some());
-        let (own, called) = check(None);
-        let mut called: FxHashSet<String> = called.into_iter().collect();
-        found.extend(own.into_iter().filter(|each| !needs_a_caller(each, is_library)));
-        if !called.is_empty() || found.is_empty() {
-            let mut budget = MOST_UNCALLED;
-            for symbol in tops.iter().rev() {
-                if budget > 0 && !called.contains(&symbol.name.text) {
-                    let (own, more) = check(Some(symbol.name.text.clone()));
-                    found.extend(own.into_iter().filter(|each| !needs_a_caller(each, true)));
-                    called.extend(more);
-                    budget -= 1;
-                }
-            }
-        }
-        let mut seen = FxHashSet::default();
-        found.retain(|each| seen.insert((each.code, each.span(), each.message.clone())));
-        found.truncate(MOST_DIAGNOSTICS);
+        checker.check_all(&index);
+        let Checker { found, programs, .. } = checker;
         let files = sources.files.iter().map(|(id, file)| {
             let key = if id == DOCUMENT { key.to_owned() } else { identity(file.name.as_ref()) };
             let uri = open.get(&key).map(|document| document.uri.clone());
@@ -93,44 +59,49 @@ impl Analysis {
         Analysis { files: files.collect(), places: Places::new(sources), index, found, programs }
     }
 
-    fn location(&self, span: Span, uris: &Uris) -> Value {
+    fn location(&self, span: Span, uris: &Uris) -> Location {
         let (_, open) = &self.files[span.file];
         let uri = open.clone().unwrap_or_else(|| uris.of(&self.places.sources.files[span.file]));
-        json!({"uri": uri, "range": self.places.range(span)})
+        Location { uri: uri.into(), range: self.places.range(span) }
     }
 
-    pub fn diagnostics(&self, uris: &Uris) -> Vec<Value> {
-        let convert = |diagnostic: &Diagnostic| {
-            let mut spans = diagnostic.labels.iter().map(|label| label.span);
-            let span = spans.find(|span| span.file == DOCUMENT).unwrap_or_default();
-            let related = diagnostic.labels.iter().map(
-                |label| json!({"location": self.location(label.span, uris), "message": label.text}),
-            );
-            let lines = [diagnostic.message.clone()].into_iter();
-            json!({
-                "range": self.places.range(span),
-                "severity": match diagnostic.code.severity() {
-                    Severity::Error => 1,
-                    Severity::Warning => 2,
-                    Severity::Note => 3,
-                },
-                "code": diagnostic.code.id(),
-                "source": "epsig",
-                "message": Vec::from_iter(lines.chain(crate::report::remarks(diagnostic))).join("\n"),
-                "relatedInformation": Vec::from_iter(related),
-            })
-        };
-        self.found.iter().map(convert).collect()
+    pub fn diagnostics(&self, uris: &Uris) -> Vec<lsp::Diagnostic> {
+        self.found.iter().map(|diagnostic| self.diagnostic(diagnostic, uris)).collect()
     }
 
-    pub fn symbol_at(&self, position: &Value) -> Option<SymbolId> {
+    /// It is shown at its first label in this document, and every label is a link.
+    fn diagnostic(&self, diagnostic: &Diagnostic, uris: &Uris) -> lsp::Diagnostic {
+        let mut spans = diagnostic.labels.iter().map(|label| label.span);
+        let span = spans.find(|span| span.file == DOCUMENT).unwrap_or_default();
+        let related = diagnostic.labels.iter().map(|label| lsp::DiagnosticRelatedInformation {
+            location: self.location(label.span, uris),
+            message: label.text.clone(),
+        });
+        let mut lines = vec![diagnostic.message.clone()];
+        lines.extend(crate::report::remarks(diagnostic));
+        lsp::Diagnostic {
+            range: self.places.range(span),
+            severity: Some(match diagnostic.code.severity() {
+                Severity::Error => lsp::DiagnosticSeverity::Error,
+                Severity::Warning => lsp::DiagnosticSeverity::Warning,
+                Severity::Note => lsp::DiagnosticSeverity::Information,
+            }),
+            code: Some(lsp::Code::String(diagnostic.code.id().to_owned())),
+            source: Some("epsig".to_owned()),
+            message: lsp::Message::String(lines.join("\n")),
+            related_information: Some(related.collect()),
+            ..lsp::Diagnostic::default()
+        }
+    }
+
+    pub fn symbol_at(&self, position: Position) -> Option<SymbolId> {
         let offset = self.places.offset(DOCUMENT, position)?;
         let is_here =
             |span: &Span| span.file == DOCUMENT && (span.start..=span.end).contains(&offset);
         self.index.mentions.iter().find(|mention| is_here(&mention.0)).map(|mention| mention.1)
     }
 
-    pub fn definition(&self, id: SymbolId, uris: &Uris) -> Value {
+    pub fn definition(&self, id: SymbolId, uris: &Uris) -> Location {
         self.location(self.index.symbols[id].name.span, uris)
     }
 
@@ -146,16 +117,17 @@ impl Analysis {
     pub fn references(
         &self,
         key: &Key,
-        with_declaration: bool,
+        context: ReferenceContext,
         uris: &Uris,
-    ) -> Vec<(Key<'_>, Value)> {
+    ) -> Vec<(Key<'_>, Location)> {
         let mentions = self.index.mentions.iter().filter(|&&(span, id)| {
-            self.key(id) == *key && (with_declaration || span != self.index.symbols[id].name.span)
+            self.key(id) == *key
+                && (context.include_declaration || span != self.index.symbols[id].name.span)
         });
         mentions.map(|&(span, _)| (self.key_at(span), self.location(span, uris))).collect()
     }
 
-    pub fn hover(&self, id: SymbolId) -> Value {
+    pub fn hover(&self, id: SymbolId) -> Hover {
         const MOST_INSTANCES: usize = 4;
         let (symbol, sources) = (&self.index.symbols[id], &self.places.sources);
         let mut cases: Vec<String> = vec![];
@@ -184,7 +156,9 @@ impl Analysis {
         if cases.is_empty() {
             cases.push(self.declaration(symbol));
         }
-        json!({"contents": {"kind": "markdown", "value": cases.join("\n\n---\n")}})
+        let text =
+            lsp::MarkupContent { kind: lsp::MarkupKind::Markdown, value: cases.join("\n\n---\n") };
+        Hover { contents: text.into(), range: None }
     }
 
     /// A symbol as it is written. A process comes with the comment above it.
@@ -208,43 +182,113 @@ impl Analysis {
         })
     }
 
-    pub fn outline(&self) -> Value {
+    pub fn outline(&self) -> Vec<DocumentSymbol> {
         // A symbol comes after its owner, so going backwards finds every child first.
-        let mut children: FxHashMap<Option<SymbolId>, Vec<(Span, Value)>> = FxHashMap::default();
-        let sorted = |mut found: Vec<(Span, Value)>| {
+        let mut children: FxHashMap<Option<SymbolId>, Vec<(Span, DocumentSymbol)>> =
+            FxHashMap::default();
+        let sorted = |mut found: Vec<(Span, DocumentSymbol)>| {
             found.sort_by_key(|child| child.0);
-            Value::from_iter(found.into_iter().map(|child| child.1))
+            Vec::from_iter(found.into_iter().map(|child| child.1))
         };
         for (id, symbol) in Vec::from_iter(self.index.symbols.iter()).into_iter().rev() {
             let kind = match symbol.kind {
                 _ if symbol.name.span.file != DOCUMENT => continue,
                 SymbolKind::Tag | SymbolKind::Field => continue,
-                SymbolKind::Module => 2,
-                SymbolKind::Process => 12,
-                SymbolKind::Signal => 13,
-                SymbolKind::Constant => 14,
-                SymbolKind::Type => 23,
+                SymbolKind::Module => lsp::SymbolKind::Module,
+                SymbolKind::Process => lsp::SymbolKind::Function,
+                SymbolKind::Signal => lsp::SymbolKind::Variable,
+                SymbolKind::Constant => lsp::SymbolKind::Constant,
+                SymbolKind::Type => lsp::SymbolKind::Struct,
             };
-            let mut entry = json!({
-                "name": symbol.name.text,
-                "kind": kind,
-                "detail": symbol.ty.map_or(String::new(), |span| self.places.sources.excerpt(span)),
-                "range": self.places.range(symbol.extent),
-                "selectionRange": self.places.range(symbol.name.span),
-            });
-            entry["children"] = sorted(children.remove(&Some(id)).unwrap_or_default());
+            let detail = symbol.ty.map_or(String::new(), |span| self.places.sources.excerpt(span));
+            #[expect(deprecated, reason = "the type has no default to take the field from")]
+            let entry = DocumentSymbol {
+                name: symbol.name.text.clone(),
+                detail: Some(detail),
+                kind,
+                tags: None,
+                deprecated: None,
+                range: self.places.range(symbol.extent),
+                selection_range: self.places.range(symbol.name.span),
+                children: Some(sorted(children.remove(&Some(id)).unwrap_or_default())),
+            };
             children.entry(symbol.owner).or_default().push((symbol.name.span, entry));
         }
         sorted(children.remove(&None).unwrap_or_default())
     }
 }
 
-/// Whether the error only says that a process cannot run by itself. `is_part` if it need not.
-fn needs_a_caller(diagnostic: &Diagnostic, is_part: bool) -> bool {
+/// Checks the processes of one document as `epsig check` would.
+struct Checker<'a> {
+    /// The document alone.
+    start: Sources,
+    snapshot: &'a Snapshot,
+    is_stale: &'a AtomicBool,
+    /// The processes that those checked so far call.
+    called: FxHashSet<String>,
+    found: Vec<Diagnostic>,
+    programs: Vec<(Kernel, Option<Solved>)>,
+}
+
+/// What is expected of a process that is checked.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// It must be able to run by itself.
+    Program,
+    /// It may leave its types and clocks to a caller.
+    Part,
+}
+
+impl Checker<'_> {
+    /// The main process, then those that it does not call, from the last to the first.
+    fn check_all(&mut self, index: &Index) {
+        let is_outermost = |symbol: &&Symbol| {
+            symbol.kind == SymbolKind::Process
+                && symbol.name.span.file == DOCUMENT
+                && symbol.owner.is_none_or(|owner| index.symbols[owner].kind == SymbolKind::Module)
+        };
+        let processes: Vec<&Symbol> = index.symbols.values().filter(is_outermost).collect();
+        let is_library = processes.iter().all(|process| process.owner.is_some());
+        self.check(None, if is_library { Role::Part } else { Role::Program });
+        // An error that stops the main process before the kernel would only be met again.
+        if !self.called.is_empty() || self.found.is_empty() {
+            let mut budget = MOST_UNCALLED;
+            for process in processes.iter().rev() {
+                if budget > 0 && !self.called.contains(&process.name.text) {
+                    self.check(Some(process.name.text.clone()), Role::Part);
+                    budget -= 1;
+                }
+            }
+        }
+        let mut seen = FxHashSet::default();
+        self.found.retain(|each| seen.insert((each.code, each.span(), each.message.clone())));
+        self.found.truncate(MOST_DIAGNOSTICS);
+    }
+
+    fn check(&mut self, process: Option<String>, role: Role) {
+        let is_wanted = || !self.is_stale.load(Ordering::Relaxed);
+        if !is_wanted() {
+            return;
+        }
+        let (mut sources, mut found) = (self.start.clone(), vec![]);
+        let selection = Selection { process, ..Selection::default() };
+        let kernel =
+            epsig_lang::to_kernel(&mut sources, DOCUMENT, &selection, self.snapshot, &mut found);
+        if let Some(kernel) = kernel.filter(|_| is_wanted()) {
+            self.called.extend(kernel.instances.values().map(|each| each.process.to_string()));
+            let solved = pipeline::solve(&kernel, &sources, Options::default(), &mut found);
+            self.programs.push((kernel, solved.map(|solved| solved.0)));
+        }
+        self.found.extend(found.into_iter().filter(|each| !needs_a_caller(each, role)));
+    }
+}
+
+/// Whether the error only says that a process cannot run by itself.
+fn needs_a_caller(diagnostic: &Diagnostic, role: Role) -> bool {
     match diagnostic.code {
         Code::NoProcess => true,
         Code::MissingParameter => diagnostic.help.iter().any(|help| help.contains("--set")),
-        Code::CannotInfer | Code::OpenClock | Code::NoFastestClock => is_part,
+        Code::CannotInfer | Code::OpenClock | Code::NoFastestClock => role == Role::Part,
         _ => false,
     }
 }

@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use epsig_lang::{FileId, IdVec, SourceFile, Sources, Span};
+use gen_lsp_types::{Position, Range};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use serde_json::{Value, json};
 use tempfile::TempDir;
 
 const RESERVED: &AsciiSet =
@@ -70,19 +70,19 @@ impl Places {
         Places { lines: sources.files.values().map(starts).collect(), sources }
     }
 
-    pub fn range(&self, span: Span) -> Value {
+    pub fn range(&self, span: Span) -> Range {
         let (text, lines) = (&self.sources.files[span.file].text, &self.lines[span.file]);
         let [start, end] = [span.start, span.end].map(|offset| {
             let line = lines.partition_point(|&start| start <= offset as usize) - 1;
             let before = text.get(lines[line]..offset as usize).unwrap_or("");
-            json!({"line": line, "character": before.encode_utf16().count()})
+            Position { line: line as u32, character: before.encode_utf16().count() as u32 }
         });
-        json!({"start": start, "end": end})
+        Range { start, end }
     }
 
-    pub fn offset(&self, file: FileId, position: &Value) -> Option<u32> {
-        let start = *self.lines[file].get(position["line"].as_u64()? as usize)?;
-        let mut left = position["character"].as_u64()? as usize;
+    pub fn offset(&self, file: FileId, position: Position) -> Option<u32> {
+        let start = *self.lines[file].get(position.line as usize)?;
+        let mut left = position.character as usize;
         let letters = self.sources.files[file].text[start..].chars().take_while(|&letter| {
             let is_before = letter != '\n' && left >= letter.len_utf16();
             left = left.saturating_sub(letter.len_utf16());

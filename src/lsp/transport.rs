@@ -1,16 +1,37 @@
 //! Reads the protocol's messages. One that is malformed is answered, and the next is read.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Write};
 
-use lsp_server::{ErrorCode, Message};
-use serde_json::Value;
+use lsp_server::{ErrorCode, Message, RequestId};
+use serde_json::{Value, json};
+
+use super::messages::{Call, Notice};
 
 pub enum Incoming {
-    Message(Message),
-    /// A message that cannot be understood, with the identifier to answer it under.
-    Malformed(Value, ErrorCode, String),
+    Call(RequestId, Call),
+    Notice(Notice),
+    /// A response, or a notification that is of no concern.
+    Ignored,
+    Malformed(Refusal),
     /// The input has closed or, with an error, has lost the boundaries of its messages.
     End(io::Result<()>),
+}
+
+/// The answer to a message that cannot be understood. Its identifier may be anything, even null,
+/// which that of a [`lsp_server::Response`] cannot.
+pub struct Refusal {
+    id: Value,
+    code: ErrorCode,
+    why: String,
+}
+
+impl Refusal {
+    pub fn write(&self, output: &mut impl Write) -> io::Result<()> {
+        let error = json!({"code": self.code as i32, "message": self.why});
+        let text = json!({"jsonrpc": "2.0", "id": self.id, "error": error}).to_string();
+        write!(output, "Content-Length: {}\r\n\r\n{text}", text.len())?;
+        output.flush()
+    }
 }
 
 pub fn read(input: &mut impl BufRead) -> Incoming {
@@ -18,15 +39,22 @@ pub fn read(input: &mut impl BufRead) -> Incoming {
         Ok(Some(body)) => without_lone_surrogates(&String::from_utf8_lossy(&body)),
         other => return Incoming::End(other.map(drop)),
     };
-    match serde_json::from_str::<Value>(&body) {
-        Ok(value) => {
-            let id = value["id"].clone();
-            serde_json::from_value(value).map_or_else(
-                |_| Incoming::Malformed(id, ErrorCode::InvalidRequest, "not a request".to_owned()),
-                Incoming::Message,
-            )
+    let malformed = |id, code, why| Incoming::Malformed(Refusal { id, code, why });
+    let value: Value = match serde_json::from_str(&body) {
+        Ok(value) => value,
+        Err(error) => return malformed(Value::Null, ErrorCode::ParseError, error.to_string()),
+    };
+    let id = value["id"].clone();
+    match serde_json::from_value(value) {
+        Ok(Message::Request(request)) => {
+            let (id, call) = Call::of(request);
+            Incoming::Call(id, call)
         }
-        Err(error) => Incoming::Malformed(Value::Null, ErrorCode::ParseError, error.to_string()),
+        Ok(Message::Notification(note)) => {
+            Notice::of(note).map_or(Incoming::Ignored, Incoming::Notice)
+        }
+        Ok(Message::Response(_)) => Incoming::Ignored,
+        Err(_) => malformed(id, ErrorCode::InvalidRequest, "not a request".to_owned()),
     }
 }
 

@@ -8,9 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::Sender;
 
-use super::Event;
 use super::analysis::Analysis;
 use super::documents::{Basis, Documents, Snapshot};
 
@@ -29,7 +27,8 @@ pub struct Finished {
 
 pub struct Workers {
     analyse: Analyser,
-    events: Sender<Event>,
+    /// Called by each thread when it is done.
+    report: Arc<dyn Fn(Finished) + Send + Sync>,
     /// Each with the flag that tells it that its text is stale.
     running: BTreeMap<PathBuf, Arc<AtomicBool>>,
     /// Only those that are fresh.
@@ -37,8 +36,9 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn new(analyse: Analyser, events: Sender<Event>) -> Workers {
-        Workers { analyse, events, running: BTreeMap::new(), finished: BTreeMap::new() }
+    pub fn new(analyse: Analyser, report: impl Fn(Finished) + Send + Sync + 'static) -> Workers {
+        let report = Arc::new(report);
+        Workers { analyse, report, running: BTreeMap::new(), finished: BTreeMap::new() }
     }
 
     /// Drops what an edit of this document has put out of date.
@@ -52,13 +52,12 @@ impl Workers {
         for key in documents.open.keys().filter(|key| !self.finished.contains_key(*key)) {
             if self.running.len() < MOST_AT_ONCE && !self.running.contains_key(key) {
                 let is_stale = Arc::clone(self.running.entry(key.clone()).or_default());
-                let (analyse, events) = (self.analyse, self.events.clone());
+                let (analyse, report) = (self.analyse, self.report.clone());
                 let (key, snapshot) = (key.clone(), documents.snapshot());
                 std::thread::Builder::new().stack_size(STACK).spawn(move || {
                     let work = AssertUnwindSafe(|| analyse(&key, &snapshot, &is_stale));
                     let analysis = catch_unwind(work).ok();
-                    let finished = Finished { key, basis: snapshot.into_basis(), analysis };
-                    _ = events.send(Event::Finished(Box::new(finished)));
+                    report(Finished { key, basis: snapshot.into_basis(), analysis });
                 })?;
             }
         }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::part::{Code, Output, Part};
 use super::table;
-use crate::backend::{Engine, Externals, Machine};
+use crate::backend::{Batch, Engine, Executable, Externals};
 use crate::pipeline::Checked;
 use crate::step::timed::{Sliced, slice, summarise};
 use crate::step::{Area, Program};
@@ -98,7 +98,7 @@ impl Assembly {
                 }
                 copies.push(own);
             }
-            let machine = Machine::new(shape.program, externals.clone(), engine, false);
+            let machine = Executable::new(shape.program, externals.clone(), engine, Batch::Instant);
             codes.push(Arc::new(Code {
                 machine,
                 entries: shape.entries,

@@ -10,7 +10,7 @@ use epsig_runtime::scheduler::{Component, Failure, Inputs, Moment};
 use epsig_runtime::time::Date;
 use epsig_runtime::{Error, Model, Options, Simulation};
 
-use crate::backend::{Frame, Machine};
+use crate::backend::{Executable, Frame};
 use crate::step::Area;
 use crate::step::timed::{self, Entries};
 
@@ -19,7 +19,7 @@ const STEPS_PER_LOOK: u32 = 32;
 
 /// The code that the parts of one shape share.
 pub struct Code {
-    pub machine: Machine,
+    pub machine: Executable,
     pub entries: Entries,
     pub layout: Arc<Layout>,
     pub parts: Vec<timed::Part>,

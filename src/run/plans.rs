@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::ThreadPool;
 
-use crate::backend::{Frame, Machine};
+use crate::backend::{Executable, Frame};
 use crate::step::sharing::Task;
 use crate::step::{Area, FaultId};
 
@@ -25,7 +25,7 @@ struct Part<'a> {
 }
 
 pub fn pipeline(
-    machine: &Machine,
+    machine: &Executable,
     stages: &[Task],
     desks: &mut [Desk],
     pool: &ThreadPool,
@@ -108,7 +108,7 @@ impl Drop for Leaving<'_> {
 }
 
 pub fn fork(
-    machine: &Machine,
+    machine: &Executable,
     phases: &[Vec<Task>],
     desks: &mut [Vec<Desk>],
     pool: &ThreadPool,

@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use super::plans::{self, Desk, PARTS};
-use crate::backend::{Frame, Machine};
+use crate::backend::{Batch, Executable, Frame};
 use crate::step::sharing::{Plan, Sharing, Task, Units};
 use crate::step::{Area, FaultId, RoutineId};
 use epsig_runtime::scheduler::Workers;
@@ -21,7 +21,7 @@ const WARM_UP: Duration = Duration::from_millis(20);
 const TRIALS: u32 = 4;
 
 pub struct Team<'a> {
-    alone: &'a Machine,
+    alone: &'a Executable,
     entry: RoutineId,
     memory: Vec<u64>,
     workers: Workers,
@@ -33,7 +33,7 @@ pub struct Team<'a> {
 }
 
 struct Crew {
-    machine: Machine,
+    machine: Executable,
     plan: Plan,
     /// One for each stage, or for each task of a phase but its first.
     desks: Vec<Vec<Desk>>,
@@ -44,7 +44,7 @@ struct Crew {
 }
 
 impl<'a> Team<'a> {
-    pub fn new(alone: &'a Machine, entry: RoutineId, threads: Option<usize>) -> Team<'a> {
+    pub fn new(alone: &'a Executable, entry: RoutineId, threads: Option<usize>) -> Team<'a> {
         let mut team = Team {
             alone,
             entry,
@@ -154,7 +154,8 @@ impl<'a> Team<'a> {
         let words = program.size(Area::Input) + program.size(Area::Output);
         let rows =
             ((SHARED_BLOCK.0 / baseline) as usize).max(PARTS).min(SHARED_BLOCK.1 / words.max(1));
-        let machine = self.alone.beside(program, blocks);
+        let batch = if blocks { Batch::Block } else { Batch::Instant };
+        let machine = self.alone.beside(program, batch);
         (self.measured, self.crew) =
             (None, Some(Crew { machine, plan, desks, rows, baseline, failures: 0 }));
     }

@@ -1,6 +1,6 @@
 //! One value as text, in both directions.
 
-use super::Kind;
+use super::table::Kind;
 
 /// What a file has shown of how it writes numbers.
 #[derive(Default)]
@@ -122,7 +122,7 @@ impl Numbers {
                     .to_owned())
             }
             Kind::Char => {
-                let text = super::decode(cell);
+                let text = super::lines::decode(cell);
                 let escaped =
                     text.strip_prefix("\\x").and_then(|code| u8::from_str_radix(code, 16).ok());
                 let letter = text.parse::<char>().ok().and_then(|letter| u8::try_from(letter).ok());

@@ -5,8 +5,10 @@ use std::collections::VecDeque;
 use epsig_lang::{Code, Diagnostic, Span};
 
 use super::cells::Numbers;
+use super::errors::{Complaint, ReadError};
 use super::lines::{LINE_LIMIT, LineError, Lines, decode};
-use super::{Column, Complaint, ReadError, Reader, Table};
+use super::reader::Reader;
+use super::table::{Column, Table};
 
 pub struct Flows {
     columns: Vec<Column>,

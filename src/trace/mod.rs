@@ -1,152 +1,35 @@
 //! Reading and writing traces. Nothing here knows of the compiler.
 //!
-//! A row is a run of 64-bit words. Each column says which word holds its presence, and which its
-//! value.
+//! A [`Table`] says what the words of a row mean. [`Reader`] fills rows from CSV, and [`Flows`]
+//! from one file for each input. Each format that is written is a [`Sink`].
 
 mod cells;
+#[cfg(feature = "plots")]
 mod envelope;
+mod errors;
 mod flows;
 mod lines;
+#[cfg(feature = "plots")]
 mod page;
+#[cfg(feature = "plots")]
 mod plot;
 mod reader;
+mod sink;
+mod table;
 mod text;
+#[cfg(feature = "cli")]
 mod vcd;
 
-use std::io;
-use std::sync::Arc;
-
-use epsig_lang::Diagnostic;
-
+pub use errors::{Complaint, ReadError};
 pub use flows::Flows;
 pub use lines::{Lines, decode};
+#[cfg(feature = "plots")]
 pub use page::Page;
+#[cfg(feature = "plots")]
 pub use plot::Plot;
 pub use reader::{Reader, Wanted};
+pub use sink::{Sink, Stamp};
+pub use table::{Column, Kind, Table, headings};
 pub use text::{Aligned, Buffer, Csv, JsonLines};
+#[cfg(feature = "cli")]
 pub use vcd::Vcd;
-
-#[derive(Clone, Debug, Default)]
-pub struct Table {
-    pub title: String,
-    pub columns: Vec<Column>,
-    /// The words in a row.
-    pub width: usize,
-    pub timed: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Column {
-    pub name: String,
-    pub kind: Kind,
-    pub present: usize,
-    pub value: usize,
-    /// Whether it varies between the rows of a timed trace.
-    pub dense: bool,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
-    Event,
-    Boolean,
-    /// The least and the greatest value.
-    Integer(i64, i64),
-    Real,
-    Char,
-    Enum(Arc<[String]>),
-    Text(Arc<[String]>),
-}
-
-/// When a row happens.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stamp {
-    /// Counted from 1.
-    Instant(u64),
-    /// A standard time, and a number of ε.
-    Date(f64, i64),
-}
-
-/// Where the rows of a run go.
-pub trait Sink {
-    fn row(&mut self, stamp: Stamp, row: &[u64]) -> io::Result<()>;
-
-    /// Takes `count` instants of `width` words each, numbered from `first`.
-    fn rows(&mut self, first: u64, rows: &[u64], width: usize, count: usize) -> io::Result<()> {
-        (0..count).try_for_each(|k| {
-            self.row(Stamp::Instant(first + k as u64), &rows[k * width..][..width])
-        })
-    }
-
-    /// Called before the run waits for input.
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn finish(&mut self) -> io::Result<()>;
-}
-
-/// A diagnostic whose labels point into one line of a trace.
-#[derive(Clone, Debug)]
-pub struct Complaint {
-    pub diagnostic: Diagnostic,
-    pub file: String,
-    pub line: usize,
-    pub text: String,
-}
-
-#[derive(Debug)]
-pub enum ReadError {
-    Bad(Box<Complaint>),
-    /// The file's name, and why it cannot be read.
-    Unreadable(String, io::Error),
-}
-
-impl Column {
-    pub fn read(&self, row: &[u64]) -> Option<u64> {
-        (row[self.present] != 0).then(|| row[self.value])
-    }
-
-    pub fn write(&self, row: &mut [u64], value: Option<u64>) {
-        row[self.value] = value.unwrap_or(0);
-        row[self.present] = value.is_some().into();
-    }
-}
-
-fn stamp_names(is_timed: bool) -> &'static [&'static str] {
-    if is_timed { &["time", "eps"] } else { &["instant"] }
-}
-
-/// The names of some columns in a trace. One that the stamp has taken gets underscores until it is
-/// free: an output `time` is `time_`.
-pub fn headings(names: &[&str], is_timed: bool) -> Vec<String> {
-    let heading = |&name: &&str| {
-        let mut heading = name.to_owned();
-        if stamp_names(is_timed).contains(&name) {
-            while names.contains(&&*heading) {
-                heading.push('_');
-            }
-        }
-        heading
-    };
-    names.iter().map(heading).collect()
-}
-
-impl Table {
-    pub fn stamp_names(&self) -> &'static [&'static str] {
-        stamp_names(self.timed)
-    }
-
-    /// What a trace calls each column.
-    pub fn headings(&self) -> Vec<String> {
-        headings(&Vec::from_iter(self.columns.iter().map(|column| &*column.name)), self.timed)
-    }
-
-    /// The same table, with each column named by its heading.
-    fn under_headings(&self) -> Table {
-        let rename = |(column, name): (&Column, String)| Column { name, ..column.clone() };
-        Table {
-            columns: self.columns.iter().zip(self.headings()).map(rename).collect(),
-            ..self.clone()
-        }
-    }
-}

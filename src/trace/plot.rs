@@ -9,7 +9,8 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::cells::show;
 use super::envelope::Envelope;
-use super::{Column, Kind, Sink, Stamp, Table};
+use super::sink::{Sink, Stamp};
+use super::table::{Column, Kind, Table};
 use crate::markup::{escape, is_unprintable};
 
 /// Plotters places points on whole dots, so it draws this many times larger than is shown.

@@ -3,8 +3,9 @@
 use epsig_lang::{Code, Diagnostic, Span, closest, list};
 
 use super::cells::{Numbers, is_absent, trimmed};
+use super::errors::{Complaint, ReadError};
 use super::lines::{LINE_LIMIT, LineError, Lines, decode};
-use super::{Column, Complaint, ReadError, Table};
+use super::table::{Column, Table};
 
 /// How many lines of titles may stand above the header.
 const MOST_TITLES: usize = 20;

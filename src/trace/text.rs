@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::rc::Rc;
 
 use super::cells::{print, print_integer, print_real, show};
-use super::{Kind, Sink, Stamp, Table};
+use super::sink::{Sink, Stamp};
+use super::table::{Kind, Table};
 
 /// Rows are written out once they take this many bytes.
 const BUFFER: usize = 1 << 16;

@@ -8,7 +8,8 @@ use std::io::{self, BufWriter, Write};
 use ::vcd::{IdCode, TimescaleUnit, Value, VarType, Writer};
 
 use super::cells::show;
-use super::{Column, Kind, Sink, Stamp, Table};
+use super::sink::{Sink, Stamp};
+use super::table::{Column, Kind, Table};
 
 /// A run lasts more than 10 to this power ticks.
 const DIGITS: i32 = 12;

@@ -6,7 +6,7 @@ use epsig_lang::Scalar;
 
 use super::encode::{Cell, Encoder};
 use super::{Property, Verifier, Wish};
-use crate::backend::{Engine, Frame, Machine};
+use crate::backend::{Batch, Engine, Executable, Frame};
 use crate::step::{Area, FaultId};
 
 /// The search gives a real only as a region, so several values of it are tried.
@@ -45,14 +45,19 @@ impl Verifier<'_> {
         })
     }
 
-    fn machine(&self) -> Option<Machine> {
+    fn machine(&self) -> Option<Executable> {
         let externals = self.externals.clone().filter(|_| !self.model.kernel.timed)?;
-        Some(Machine::new(self.model.program.clone(), externals, Engine::Interpreter, false))
+        Some(Executable::new(
+            self.model.program.clone(),
+            externals,
+            Engine::Interpreter,
+            Batch::Instant,
+        ))
     }
 
     fn run(
         &self,
-        machine: &Machine,
+        machine: &Executable,
         encoder: &Encoder,
         path: &[Assignment],
         property: Property,
@@ -146,7 +151,7 @@ impl Verifier<'_> {
     /// Keeps only the demanded inputs that an instant needs in order to stop as it does.
     fn withdraw_offers(
         &self,
-        machine: &Machine,
+        machine: &Executable,
         memory: &[u64],
         input: &mut [u64],
         fault: FaultId,

@@ -8,6 +8,7 @@ mod collapse;
 mod euler;
 mod explicit;
 mod field;
+#[cfg(feature = "bdf")]
 mod implicit;
 mod method;
 mod quantised;
@@ -17,6 +18,7 @@ use collapse::{Cause, CollapseWatch, Verdict};
 use euler::Euler;
 use explicit::Explicit;
 pub use field::VectorField;
+#[cfg(feature = "bdf")]
 use implicit::Implicit;
 use method::Method;
 pub use method::Span;
@@ -45,6 +47,7 @@ pub struct Integrator {
     solver: Solver,
     explicit: Explicit,
     /// Kept while the explicit method stands in, since it is costly to set up.
+    #[cfg(feature = "bdf")]
     implicit: Option<Box<Implicit>>,
     active: Active,
     /// The latest step.
@@ -69,7 +72,7 @@ impl Integrator {
     pub fn new(field: &VectorField, state: &ModelState, options: &Options) -> Integrator {
         let len = field.region.len();
         let active = match options.solver {
-            Solver::Bdf if len > 0 => Active::Implicit,
+            Solver::Bdf if cfg!(feature = "bdf") && len > 0 => Active::Implicit,
             solver if options.is_quantised() && field.limits.is_empty() && len > 0 => {
                 let is_second_order = solver == Solver::Qss2;
                 Active::Quantised(Box::new(Quantised::new(
@@ -85,6 +88,7 @@ impl Integrator {
         Integrator {
             solver: options.solver,
             explicit: Explicit::new(len),
+            #[cfg(feature = "bdf")]
             implicit: None,
             active,
             span: Span::at(0.0),
@@ -112,10 +116,11 @@ impl Integrator {
     }
 
     fn parts(&mut self) -> (&mut dyn Method, Option<&mut (Validator, CollapseWatch)>) {
-        let method: &mut dyn Method = match (&mut self.active, &mut self.implicit) {
-            (Active::Implicit, Some(implicit)) => &mut **implicit,
-            (Active::Quantised(quantised), _) => &mut **quantised,
-            (Active::Fallback(euler), _) => &mut **euler,
+        let method: &mut dyn Method = match &mut self.active {
+            #[cfg(feature = "bdf")]
+            Active::Implicit if let Some(implicit) = &mut self.implicit => &mut **implicit,
+            Active::Quantised(quantised) => &mut **quantised,
+            Active::Fallback(euler) => &mut **euler,
             _ => &mut self.explicit,
         };
         (method, self.checks.as_deref_mut())
@@ -164,12 +169,14 @@ impl Integrator {
         self.explicit.size = size.min((STRETCHES_AHEAD * stretch).max(size / STRETCHES_AHEAD));
         (self.span, self.longest, self.ceiling) = (Span::at(time), 0.0, Ceiling::default());
         note_peaks(field, state, y);
+        #[cfg(feature = "bdf")]
         if self.is_implicit() {
             self.prepare_implicit(field, state, y);
         }
         self.parts().0.restart(field, state, time, y);
     }
 
+    #[cfg(feature = "bdf")]
     fn prepare_implicit(&mut self, field: &mut VectorField, state: &mut ModelState, y: &[f64]) {
         self.explicit.restart(field, state, self.span.end, y);
         let mut size = self.explicit.first_size(field, state, 1);
@@ -242,7 +249,7 @@ impl Integrator {
     }
 
     fn may_turn_implicit(&self) -> bool {
-        matches!(self.solver, Solver::Auto | Solver::Bdf)
+        cfg!(feature = "bdf") && matches!(self.solver, Solver::Auto | Solver::Bdf)
     }
 
     fn valid_step(

@@ -23,6 +23,13 @@ pub struct Cell {
     pub slots: [usize; 2],
 }
 
+impl Cell {
+    /// The value of an integer port until it gets one: that of its range which is nearest to zero.
+    pub fn start(&self) -> i64 {
+        self.range.map_or(0, |(low, high)| 0.clamp(low, high))
+    }
+}
+
 /// The lines that go after the `#include` lines of any C that names the ports.
 pub fn undefine_macros(input: super::Input) -> String {
     Writer::new(input, None).undefine_macros()

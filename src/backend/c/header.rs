@@ -8,7 +8,7 @@ use epsig_lang::{Scalar, Type};
 
 use super::names::{Home, STATUSES, field_names};
 use super::{Writer, comment};
-use crate::backend::externals::{is_maths, returned};
+use crate::backend::prototypes::{is_maths, returned};
 use crate::step::PortVars;
 
 /// C has no empty structure.

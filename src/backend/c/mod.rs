@@ -16,7 +16,7 @@ use epsig_clock_calculus::Solved;
 use epsig_lang::kernel::{External, Kernel};
 use epsig_lang::{Code, Diagnostic, Sources};
 
-use super::externals::{is_maths, is_maths_name};
+use super::prototypes::{is_maths, is_maths_name};
 use crate::step::timed::Hosted;
 use crate::step::{Program, RoutineId, Segment};
 

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Writer;
 use super::names::{Home, Named, Names};
-use crate::backend::externals::returned;
+use crate::backend::prototypes::returned;
 use crate::step::{Access, Expr, Place, Stmt, VarId};
 
 /// Where a routine's locals are declared: each before the first statement that uses it, in the

@@ -1,161 +1,203 @@
-//! The XML of an FMU. Value references count the time, the inputs, the outputs, the states, their
-//! derivatives and the guards, in that order.
-
-use std::fmt::Write;
+//! The XML of an FMU, as FMI 3.0 defines it.
+//!
+//! Value references count the time, the inputs, the outputs, the states, their derivatives and the
+//! guards, in that order. `model.c` relies on it.
 
 use epsig_lang::Scalar;
-use epsig_lang::kernel::{Def, SignalId, Timed};
+use epsig_lang::kernel::{Def, Kernel, Timed};
+use rustc_hash::FxHashSet;
 
 use super::dependencies::{Dependencies, Knowns};
+use super::xml::Element;
 use crate::backend::c::{Cell, Input};
-use crate::markup::escape;
 use crate::step::timed::Hosted;
 
-const PROLOGUE: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
-
-pub fn build(identifier: &str) -> String {
-    format!(
-        "{PROLOGUE}<fmiBuildDescription fmiVersion=\"3.0\">\n  <BuildConfiguration modelIdentifier=\"{identifier}\">\n    \
-         <SourceFileSet language=\"C99\">\n      <SourceFile name=\"{identifier}.c\"/>\n      <SourceFile name=\"{identifier}_fmu.c\"/>\n    \
-         </SourceFileSet>\n  </BuildConfiguration>\n</fmiBuildDescription>\n"
-    )
+/// What the description and the C of one FMU must agree on.
+pub struct Interface<'a> {
+    pub identifier: &'a str,
+    pub token: &'a str,
+    pub inputs: &'a [Cell],
+    pub outputs: &'a [Cell],
 }
 
+/// `buildDescription.xml`.
+pub fn build(identifier: &str) -> Vec<u8> {
+    let file = |end| Element::new("SourceFile").with("name", format!("{identifier}{end}"));
+    let files =
+        Element::new("SourceFileSet").with("language", "C99").holding([".c", "_fmu.c"].map(file));
+    let configuration =
+        Element::new("BuildConfiguration").with("modelIdentifier", identifier).holding([files]);
+    Element::new("fmiBuildDescription")
+        .with("fmiVersion", "3.0")
+        .holding([configuration])
+        .document()
+}
+
+/// `modelDescription.xml`.
+pub fn model(input: Input, hosted: &Hosted, interface: &Interface) -> Vec<u8> {
+    let exchange = Element::new("ModelExchange")
+        .with("modelIdentifier", interface.identifier)
+        .with("canGetAndSetFMUState", true)
+        .with("needsCompletedIntegratorStep", true);
+    let errors = Element::new("Category").with("name", "logStatusError");
+    let (variables, unknowns) = variables(input, hosted, interface);
+    let dependencies = Dependencies::new(hosted, interface.inputs, interface.outputs);
+    Element::new("fmiModelDescription")
+        .with("fmiVersion", "3.0")
+        .with("modelName", &input.kernel.name)
+        .with("instantiationToken", interface.token)
+        .with("generationTool", "epsig")
+        .holding([exchange])
+        .holding(type_definitions(input.kernel))
+        .holding([
+            Element::new("LogCategories").holding([errors]),
+            Element::new("DefaultExperiment").with("startTime", 0),
+            variables,
+            structure(&unknowns, &dependencies),
+        ])
+        .document()
+}
+
+fn type_definitions(kernel: &Kernel) -> Option<Element> {
+    let item = |(k, name)| Element::new("Item").with("name", name).with("value", k);
+    let types = kernel.enums.iter().map(|(id, each)| {
+        Element::new("EnumerationType")
+            .with("name", format!("enum{}", id.0))
+            .with("description", &each.name)
+            .holding(each.values.iter().enumerate().map(item))
+    });
+    (!kernel.enums.is_empty()).then(|| Element::new("TypeDefinitions").holding(types))
+}
+
+/// The value references of what the FMU computes.
+#[derive(Default)]
+struct Unknowns {
+    outputs: Vec<usize>,
+    states: Vec<usize>,
+    derivatives: Vec<usize>,
+    guards: Vec<usize>,
+}
+
+fn variables(input: Input, hosted: &Hosted, interface: &Interface) -> (Element, Unknowns) {
+    let Input { kernel, sources, .. } = input;
+    let (mut variables, mut unknowns) = (Variables::default(), Unknowns::default());
+    let is_time_taken =
+        interface.inputs.iter().chain(interface.outputs).any(|cell| cell.name == "time");
+    variables.add("Float64", if is_time_taken { "time#0" } else { "time" }, |time| {
+        time.with("causality", "independent").with("variability", "continuous")
+    });
+    for cell in interface.inputs {
+        let start = match cell.ty {
+            Scalar::Boolean => "false".to_owned(),
+            _ => cell.start().to_string(),
+        };
+        variables.port(cell, |input| input.with("causality", "input").with("start", start));
+    }
+    for cell in interface.outputs {
+        let causality =
+            |output: Element| output.with("causality", "output").with("initial", "calculated");
+        unknowns.outputs.push(variables.port(cell, causality));
+    }
+    let name = |role: &str, id| format!("{role}({})", kernel.describe(id, sources));
+    for &id in &hosted.states {
+        let is_reset =
+            matches!(kernel.signals[id].def, Def::Timed(Timed::Der { reset: Some(_), .. }));
+        let reinit = |state: Element| if is_reset { state.with("reinit", true) } else { state };
+        unknowns.states.push(variables.local(&name("state", id), reinit));
+    }
+    for (&id, state) in hosted.states.iter().zip(&unknowns.states) {
+        let of_state = |derivative: Element| derivative.with("derivative", state);
+        unknowns.derivatives.push(variables.local(&name("der", id), of_state));
+    }
+    for &id in &hosted.watched {
+        unknowns.guards.push(variables.local(&name("guard", id), |guard| guard));
+    }
+    (Element::new("ModelVariables").holding(variables.elements), unknowns)
+}
+
+/// Each method adds a variable, lets `finish` give it more attributes, and returns its value
+/// reference.
 #[derive(Default)]
 struct Variables {
-    text: String,
-    names: rustc_hash::FxHashSet<String>,
+    elements: Vec<Element>,
+    names: FxHashSet<String>,
 }
 
 impl Variables {
-    /// Gives its value reference. A name that is taken gets that number.
-    fn add(&mut self, element: &str, name: &str, attributes: &str) -> usize {
-        let reference = self.names.len();
+    /// A name that is taken gets the value reference after it.
+    fn add(
+        &mut self,
+        ty: &'static str,
+        name: &str,
+        finish: impl FnOnce(Element) -> Element,
+    ) -> usize {
+        let reference = self.elements.len();
         let name =
             if self.names.contains(name) { format!("{name}#{reference}") } else { name.to_owned() };
-        _ = writeln!(
-            self.text,
-            "    <{element} name=\"{}\" valueReference=\"{reference}\" {attributes}/>",
-            escape(&name)
-        );
+        self.elements
+            .push(finish(Element::new(ty).with("name", &name).with("valueReference", reference)));
         self.names.insert(name);
         reference
     }
 
-    fn port(&mut self, cell: &Cell, is_input: bool) -> usize {
-        let bounds = cell.range.map(|(low, high)| format!(" min=\"{low}\" max=\"{high}\""));
-        let bounds = bounds.unwrap_or_default();
-        let (element, more) = match cell.ty {
-            Scalar::Event => {
-                ("Int64", " description=\"How many times the event has been present\"".to_owned())
+    fn local(&mut self, name: &str, finish: impl FnOnce(Element) -> Element) -> usize {
+        self.add("Float64", name, |local| {
+            finish(
+                local
+                    .with("causality", "local")
+                    .with("variability", "continuous")
+                    .with("initial", "calculated"),
+            )
+        })
+    }
+
+    fn port(&mut self, cell: &Cell, finish: impl FnOnce(Element) -> Element) -> usize {
+        let ty = match cell.ty {
+            Scalar::Boolean => "Boolean",
+            Scalar::Short => "Int16",
+            Scalar::Integer | Scalar::String => "Int32",
+            Scalar::Event | Scalar::Long => "Int64",
+            Scalar::Real => "Float64",
+            Scalar::Char => "UInt8",
+            Scalar::Enum(_) => "Enumeration",
+        };
+        let is_continuous = cell.ty == Scalar::Real && cell.is_dense;
+        self.add(ty, &cell.name, |port| {
+            let port = finish(port)
+                .with("variability", if is_continuous { "continuous" } else { "discrete" });
+            match (cell.ty, cell.range) {
+                (Scalar::Event, _) => {
+                    port.with("description", "How many times the event has been present")
+                }
+                (Scalar::Enum(id), _) => port.with("declaredType", format!("enum{}", id.0)),
+                (ty, Some((low, high))) if ty.is_integer() => {
+                    port.with("min", low).with("max", high)
+                }
+                _ => port,
             }
-            Scalar::Boolean => ("Boolean", String::new()),
-            Scalar::Short => ("Int16", bounds),
-            Scalar::Long => ("Int64", bounds),
-            Scalar::Real => ("Float64", String::new()),
-            Scalar::Char => ("UInt8", String::new()),
-            Scalar::Enum(id) => ("Enumeration", format!(" declaredType=\"enum{}\"", id.0)),
-            Scalar::Integer | Scalar::String => ("Int32", bounds),
-        };
-        let start = match cell.ty {
-            Scalar::Boolean => "false".to_owned(),
-            _ => super::start(cell).to_string(),
-        };
-        let variability =
-            if cell.ty == Scalar::Real && cell.is_dense { "continuous" } else { "discrete" };
-        let causality = if is_input {
-            format!("causality=\"input\" start=\"{start}\"")
-        } else {
-            "causality=\"output\" initial=\"calculated\"".to_owned()
-        };
-        self.add(element, &cell.name, &format!("{causality} variability=\"{variability}\"{more}"))
+        })
     }
 }
 
-pub fn model(
-    Input { kernel, sources, .. }: Input,
-    hosted: &Hosted,
-    (identifier, token): (&str, &str),
-    [inputs, outputs]: [&[Cell]; 2],
-) -> String {
-    let mut out = format!(
-        "{PROLOGUE}<fmiModelDescription fmiVersion=\"3.0\" modelName=\"{}\" instantiationToken=\"{token}\" generationTool=\"epsig\">\n  \
-         <ModelExchange modelIdentifier=\"{identifier}\" canGetAndSetFMUState=\"true\" needsCompletedIntegratorStep=\"true\"/>\n",
-        escape(&kernel.name)
-    );
-    if !kernel.enums.is_empty() {
-        out += "  <TypeDefinitions>\n";
-        for (id, each) in kernel.enums.iter() {
-            let items = each.values.iter().enumerate().map(|(k, name)| {
-                format!("      <Item name=\"{}\" value=\"{k}\"/>\n", escape(name))
-            });
-            _ = write!(
-                out,
-                "    <EnumerationType name=\"enum{}\" description=\"{}\">\n{}    </EnumerationType>\n",
-                id.0,
-                escape(&each.name),
-                items.collect::<String>()
-            );
-        }
-        out += "  </TypeDefinitions>\n";
-    }
-    out += "  <LogCategories>\n    <Category name=\"logStatusError\"/>\n  </LogCategories>\n";
-    let dependencies = Dependencies::new(hosted, inputs, outputs);
-    let mut variables = Variables::default();
-    let is_time_taken = inputs.iter().chain(outputs).any(|cell| cell.name == "time");
-    variables.add(
-        "Float64",
-        if is_time_taken { "time#0" } else { "time" },
-        "causality=\"independent\" variability=\"continuous\"",
-    );
-    inputs.iter().for_each(|cell| _ = variables.port(cell, true));
-    let outputs: Vec<usize> = outputs.iter().map(|cell| variables.port(cell, false)).collect();
-    let (local, name) =
-        ("causality=\"local\" variability=\"continuous\" initial=\"calculated\"", |id| {
-            kernel.describe(id, sources)
-        });
-    let state = |&id: &SignalId| {
-        let is_reset =
-            matches!(kernel.signals[id].def, Def::Timed(Timed::Der { reset: Some(_), .. }));
-        let reinit = if is_reset { " reinit=\"true\"" } else { "" };
-        variables.add("Float64", &format!("state({})", name(id)), &format!("{local}{reinit}"))
-    };
-    let states: Vec<usize> = hosted.states.iter().map(state).collect();
-    let derivative = |(&id, state)| {
-        variables.add(
-            "Float64",
-            &format!("der({})", name(id)),
-            &format!("{local} derivative=\"{state}\""),
-        )
-    };
-    let derivatives: Vec<usize> = hosted.states.iter().zip(&states).map(derivative).collect();
-    let guards: Vec<usize> = hosted
-        .watched
-        .iter()
-        .map(|&id| variables.add("Float64", &format!("guard({})", name(id)), local))
-        .collect();
-    _ = write!(
-        out,
-        "  <DefaultExperiment startTime=\"0\"/>\n  <ModelVariables>\n{}  </ModelVariables>\n  <ModelStructure>\n",
-        variables.text
-    );
-    let listed = |element: &str, references: &[usize], knowns: Vec<Knowns>| -> String {
-        references.iter().zip(knowns).map(|(&own, knowns)| unknown(element, own, &knowns)).collect()
-    };
-    out += &listed("Output", &outputs, dependencies.outputs);
-    out += &listed("ContinuousStateDerivative", &derivatives, dependencies.derivatives);
+fn structure(unknowns: &Unknowns, dependencies: &Dependencies) -> Element {
+    let Unknowns { outputs, states, derivatives, guards } = unknowns;
     // With no list, an unknown depends on everything, as these do through the first instant.
-    for reference in [&outputs[..], &states, &derivatives].concat() {
-        _ = writeln!(out, "    <InitialUnknown valueReference=\"{reference}\"/>");
-    }
-    out += &listed("EventIndicator", &guards, dependencies.guards);
-    out + "  </ModelStructure>\n</fmiModelDescription>\n"
+    let initial = outputs.iter().chain(states).chain(derivatives);
+    let initial = initial.map(|own| Element::new("InitialUnknown").with("valueReference", own));
+    Element::new("ModelStructure")
+        .holding(dependent("Output", outputs, &dependencies.outputs))
+        .holding(dependent("ContinuousStateDerivative", derivatives, &dependencies.derivatives))
+        .holding(initial)
+        .holding(dependent("EventIndicator", guards, &dependencies.guards))
 }
 
-fn unknown(element: &str, reference: usize, knowns: &Knowns) -> String {
-    let list = Vec::from_iter(knowns.iter().map(usize::to_string)).join(" ");
-    let kinds = vec!["dependent"; knowns.len()].join(" ");
-    format!(
-        "    <{element} valueReference=\"{reference}\" dependencies=\"{list}\" dependenciesKind=\"{kinds}\"/>\n"
-    )
+/// An element for each unknown, with the knowns that it depends on.
+fn dependent(tag: &'static str, unknowns: &[usize], knowns: &[Knowns]) -> Vec<Element> {
+    let element = |(own, knowns): (&usize, &Knowns)| {
+        Element::new(tag)
+            .with("valueReference", own)
+            .with("dependencies", Vec::from_iter(knowns.iter().map(usize::to_string)).join(" "))
+            .with("dependenciesKind", vec!["dependent"; knowns.len()].join(" "))
+    };
+    unknowns.iter().zip(knowns).map(element).collect()
 }

@@ -2,6 +2,7 @@
 
 mod dependencies;
 mod description;
+mod xml;
 
 use std::io::{self, Cursor, Write};
 
@@ -11,7 +12,7 @@ use epsig_lang::{Code, Diagnostic, Scalar, Type};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::c::{self, Input};
-use super::externals::is_maths;
+use super::prototypes::is_maths;
 use crate::step::timed::Hosted;
 
 /// The files of an FMU, each with its path in the archive.
@@ -64,11 +65,6 @@ pub fn refusals(kernel: &Kernel, readings: &[Reading]) -> Vec<Diagnostic> {
     events.chain(strings).chain(externals).collect()
 }
 
-/// The value of an integer port until it gets one: that of its range which is nearest to zero.
-fn start(cell: &c::Cell) -> i64 {
-    cell.range.map_or(0, |(low, high)| 0.clamp(low, high))
-}
-
 /// All but the binary.
 pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
     let (identifier, [inputs, outputs]) = c::cells(input);
@@ -88,7 +84,7 @@ pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
             };
             format!(
                 "    {{AS_{kind}, {values}, {}, {}, {}, {}, {}}}, /* {} */\n",
-                start(cell),
+                cell.start(),
                 cell.present,
                 cell.value,
                 cell.size,
@@ -114,17 +110,19 @@ pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
         format!("{identifier}_fmu.c"),
         substitutions.iter().fold(template, |text, (mark, value)| text.replace(mark, value)),
     ));
-    files.push(("buildDescription.xml".to_owned(), description::build(&identifier)));
-    let model = description::model(input, hosted, (&identifier, &token), [&inputs, &outputs]);
-    let sources = files.into_iter().map(|(name, text)| (format!("sources/{name}"), text));
-    Fmu {
-        files: [("modelDescription.xml".to_owned(), model)]
-            .into_iter()
-            .chain(sources)
-            .map(|(name, text)| (name, text.into_bytes()))
-            .collect(),
-        identifier,
-    }
+    let interface = description::Interface {
+        identifier: &identifier,
+        token: &token,
+        inputs: &inputs,
+        outputs: &outputs,
+    };
+    let mut all =
+        vec![("modelDescription.xml".to_owned(), description::model(input, hosted, &interface))];
+    all.extend(
+        files.into_iter().map(|(name, text)| (format!("sources/{name}"), text.into_bytes())),
+    );
+    all.push(("sources/buildDescription.xml".to_owned(), description::build(&identifier)));
+    Fmu { identifier, files: all }
 }
 
 impl Fmu {

@@ -7,6 +7,7 @@ use epsig_lang::Scalar;
 use epsig_lang::kernel::{Binary, Comparison, Math, Unary};
 
 use super::statements::Translator;
+use crate::backend::jit::{machine_type, signature};
 use crate::step::Expr;
 
 /// The operations that are called, by number.
@@ -23,15 +24,6 @@ extern "C" fn on_reals(a: f64, b: f64, operation: usize) -> f64 {
 
 extern "C" fn power(a: i64, b: i64) -> i64 {
     Binary::Power.on_integers(a, b)
-}
-
-pub fn machine_type(ty: Scalar) -> Type {
-    match ty {
-        Scalar::Event | Scalar::Boolean => types::I8,
-        Scalar::Long => types::I64,
-        Scalar::Real => types::F64,
-        _ => types::I32,
-    }
 }
 
 /// Whether an expression is safe and quick to compute when it is not wanted.
@@ -59,7 +51,7 @@ impl Translator<'_, '_> {
     ) -> Value {
         let parameters: Vec<Type> =
             arguments.iter().map(|&value| self.builder.func.dfg.value_type(value)).collect();
-        let signature = self.builder.import_signature(super::signature(
+        let signature = self.builder.import_signature(signature(
             self.unit.module,
             &parameters,
             result.as_slice(),

@@ -17,7 +17,7 @@ const MOST_IN_REGISTERS: usize = 12;
 const MOST_COPIED: usize = 600;
 
 /// A body that is `before`, a switch on one scalar of the state, and `after`.
-struct Machine<'a> {
+struct Automaton<'a> {
     before: &'a [Stmt],
     state: &'a Place,
     cases: &'a [(u64, Vec<Stmt>)],
@@ -65,8 +65,8 @@ pub fn translate<'a>(
     }
 
     let rows = Rows { input, output, left, locals, exit };
-    match machine(body, &state) {
-        Some(machine) => this.rows_by_state(&rows, &machine),
+    match automaton(body, &state) {
+        Some(automaton) => this.rows_by_state(&rows, &automaton),
         None => this.plain_rows(&rows, body, repeats),
     }
 
@@ -119,23 +119,23 @@ fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>,
     (of(Storage::Local), state)
 }
 
-fn machine<'a>(body: &'a [Stmt], in_registers: &[VarId]) -> Option<Machine<'a>> {
-    let machine = body.iter().enumerate().find_map(|(k, stmt)| match stmt {
+fn automaton<'a>(body: &'a [Stmt], in_registers: &[VarId]) -> Option<Automaton<'a>> {
+    let automaton = body.iter().enumerate().find_map(|(k, stmt)| match stmt {
         Stmt::Switch(Expr::Load(state), cases, otherwise) if in_registers.contains(&state.var) => {
-            Some(Machine { before: &body[..k], state, cases, otherwise, after: &body[k + 1..] })
+            Some(Automaton { before: &body[..k], state, cases, otherwise, after: &body[k + 1..] })
         }
         _ => None,
     })?;
-    let (mut size, mut is_written) = (machine.cases.len(), false);
-    for shared in [machine.before, machine.after] {
+    let (mut size, mut is_written) = (automaton.cases.len(), false);
+    for shared in [automaton.before, automaton.after] {
         walk(shared, &mut |stmt| size += 1 + stmt.exprs().map(Expr::size).sum::<usize>());
     }
-    walk(machine.before, &mut |stmt| {
+    walk(automaton.before, &mut |stmt| {
         stmt.vars(&mut |var, access| {
-            is_written |= var == machine.state.var && access == Access::Write
+            is_written |= var == automaton.state.var && access == Access::Write
         })
     });
-    (!is_written && size * machine.cases.len() <= MOST_COPIED).then_some(machine)
+    (!is_written && size * automaton.cases.len() <= MOST_COPIED).then_some(automaton)
 }
 
 impl Translator<'_, '_> {
@@ -152,30 +152,30 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn rows_by_state(&mut self, rows: &Rows, machine: &Machine) {
+    fn rows_by_state(&mut self, rows: &Rows, automaton: &Automaton) {
         let copies: Vec<Block> =
-            (0..=machine.cases.len()).map(|_| self.builder.create_block()).collect();
-        let first = self.load(machine.state);
-        self.enter(first, machine, &copies);
-        let arms = machine.cases.iter().map(|case| &case.1[..]).chain([machine.otherwise]);
+            (0..=automaton.cases.len()).map(|_| self.builder.create_block()).collect();
+        let first = self.load(automaton.state);
+        self.enter(first, automaton, &copies);
+        let arms = automaton.cases.iter().map(|case| &case.1[..]).chain([automaton.otherwise]);
         for (&copy, arm) in copies.iter().zip(arms) {
             self.begin_row(rows, copy);
-            [machine.before, arm, machine.after].into_iter().for_each(|part| self.block(part));
-            let (next, more) = (self.load(machine.state), self.builder.create_block());
+            [automaton.before, arm, automaton.after].into_iter().for_each(|part| self.block(part));
+            let (next, more) = (self.load(automaton.state), self.builder.create_block());
             self.end_row(rows, more);
             self.resume(more);
-            self.enter(next, machine, &copies);
+            self.enter(next, automaton, &copies);
         }
     }
 
     /// Goes to the copy for a state, with no test where the way in which it was computed tells.
-    fn enter(&mut self, state: Value, machine: &Machine, copies: &[Block]) {
-        let (graph, other) = (&self.builder.func.dfg, copies[machine.cases.len()]);
+    fn enter(&mut self, state: Value, automaton: &Automaton, copies: &[Block]) {
+        let (graph, other) = (&self.builder.func.dfg, copies[automaton.cases.len()]);
         match graph.value_def(graph.resolve_aliases(state)).inst().map(|inst| graph.insts[inst]) {
             Some(InstructionData::UnaryImm { opcode: Opcode::Iconst, imm }) => {
                 let mask = u64::MAX >> (64 - graph.value_type(state).bits());
                 let is_it = |case: &(u64, _)| (case.0 ^ imm.bits() as u64) & mask == 0;
-                let copy = machine.cases.iter().position(is_it).map_or(other, |k| copies[k]);
+                let copy = automaton.cases.iter().position(is_it).map_or(other, |k| copies[k]);
                 self.builder.ins().jump(copy, &[]);
             }
             Some(InstructionData::Ternary { opcode: Opcode::Select, args: [test, yes, no] }) => {
@@ -183,11 +183,11 @@ impl Translator<'_, '_> {
                 self.builder.ins().brif(test, blocks[0], &[], blocks[1], &[]);
                 for (block, state) in blocks.into_iter().zip([yes, no]) {
                     self.resume(block);
-                    self.builder.def_var(self.registers[&machine.state.var], state);
-                    self.enter(state, machine, copies);
+                    self.builder.def_var(self.registers[&automaton.state.var], state);
+                    self.enter(state, automaton, copies);
                 }
             }
-            _ => self.jump_by(state, machine.state.ty, machine.cases, copies, other),
+            _ => self.jump_by(state, automaton.state.ty, automaton.cases, copies, other),
         }
     }
 

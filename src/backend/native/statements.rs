@@ -8,9 +8,8 @@ use cranelift_module::{FuncId, Module};
 use epsig_lang::{Scalar, deep};
 use rustc_hash::FxHashMap;
 
-use super::expressions::machine_type;
-use crate::backend::Externals;
-use crate::backend::externals::Site;
+use crate::backend::externals::{Externals, Site};
+use crate::backend::jit::machine_type;
 use crate::step::{Area, Expr, Place, Program, RoutineId, Stmt, VarId, walk};
 
 /// A switch with more cases than this jumps through a table.

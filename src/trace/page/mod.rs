@@ -8,7 +8,8 @@ use std::io::{self, Write};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
 
-use super::{Column, Kind, Sink, Stamp, Table};
+use super::sink::{Sink, Stamp};
+use super::table::{Column, Kind, Table};
 use crate::markup::escape;
 
 const CHUNK_BYTES: usize = 1 << 20;
