@@ -1,4 +1,7 @@
 //! The program with names resolved and calls expanded, before types are known.
+//!
+//! A variable is a signal of one instance of a process, and its equations are trees of nodes. A
+//! node comes after its arguments, so one pass in order sees every operand first.
 
 use std::sync::Arc;
 

@@ -1,5 +1,13 @@
 //! The front end of epsig: from SIGNAL text to the flat, typed [`kernel::Kernel`].
 //!
+//! ```text
+//! text --syntax, modules--> trees --expand--> flat --infer--> flat with types --lower--> kernel
+//! ```
+//!
+//! A new operator needs its grammar in `syntax`, a `flat::Kind` that `expand` makes, its type in
+//! `infer/rules.rs`, and its rewrite in `lower`. One that derives from the kernel's own operators
+//! ends there. A new diagnostic needs a [`Code`].
+//!
 //! This crate is an implementation detail of `epsig`, and its interface may change in any release.
 //! It knows nothing of clocks, and reads files only through a [`Loader`].
 
@@ -22,19 +30,9 @@ mod value;
 pub use diagnostic::{Code, Diagnostic, Label, Severity, closest, list};
 pub use ids::{Id, IdVec};
 pub use library::LIBRARY;
-pub use modules::Loader;
+pub use modules::{Loader, Selection};
 pub use source::{FileId, SourceFile, Sources, Span};
 pub use types::{EnumId, Enumeration, Field, Scalar, Type};
-
-/// Which process to compile, and the values of its static parameters.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    pub process: Option<String>,
-    /// Parameter names, each with the source text of its value.
-    pub parameters: Vec<(String, String)>,
-    /// Writes out every loop, array and long delay, as is done anyway for a timed program.
-    pub scalar: bool,
-}
 
 /// Rewrites the main process of `file` into the kernel. Gives `None` if it reported an error.
 pub fn to_kernel(
@@ -49,7 +47,7 @@ pub fn to_kernel(
     if failed(diagnostics) {
         return None;
     }
-    let flat = expand::expand(&program, sources, selection.scalar, diagnostics)?;
+    let flat = expand::expand(&program, sources, selection, diagnostics)?;
     let types = infer::infer(&flat, diagnostics);
     if failed(diagnostics) {
         return None;

@@ -4,7 +4,17 @@ use rustc_hash::FxHashMap;
 
 use crate::syntax::ast::{Declaration, Expr, Name, Process, ProcessKind};
 use crate::syntax::{parse, parse_expression};
-use crate::{Code, Diagnostic, FileId, LIBRARY, Selection, Sources, closest};
+use crate::{Code, Diagnostic, FileId, LIBRARY, Sources, closest};
+
+/// Which process to compile, and the values of its static parameters.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    pub process: Option<String>,
+    /// Parameter names, each with the source text of its value.
+    pub parameters: Vec<(String, String)>,
+    /// Writes out every loop, array and long delay, as is done anyway for a timed program.
+    pub scalar: bool,
+}
 
 /// Finds the files of modules.
 pub trait Loader {

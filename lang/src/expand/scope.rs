@@ -2,22 +2,31 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Expander;
+use super::builder::Builder;
+use super::builtins;
 use crate::flat::VarId;
 use crate::syntax::ast::{Expr, Model, Name, TypeExpr};
 use crate::value::Value;
-use crate::{Code, Diagnostic, LIBRARY, Span, Type, closest};
+use crate::{Code, Diagnostic, IdVec, LIBRARY, Span, Type, closest};
 
 crate::id!(ScopeId);
 
+pub struct Scopes<'a> {
+    all: IdVec<ScopeId, Scope<'a>>,
+    /// Where names are declared, and where the search for one starts.
+    pub current: ScopeId,
+    /// Those of the modules that have been used so far.
+    pub modules: FxHashMap<&'a str, ScopeId>,
+}
+
 #[derive(Default)]
-pub struct Scope<'a> {
+struct Scope<'a> {
     parent: Option<ScopeId>,
     names: FxHashMap<(Space, &'a str), (Binding<'a>, Span)>,
     /// The scopes of the modules that are used here.
-    pub imports: Vec<ScopeId>,
+    imports: Vec<ScopeId>,
     /// Whether an unknown name declares a signal here, as under `!!`.
-    pub declares_freely: bool,
+    declares_freely: bool,
 }
 
 /// A signal, a type and a process may have one name.
@@ -46,25 +55,38 @@ pub enum Binding<'a> {
     Broken,
 }
 
-impl<'a> Expander<'a> {
-    pub(super) fn new_scope(&mut self, parent: Option<ScopeId>) -> ScopeId {
-        self.scopes.push(Scope { parent, ..Scope::default() })
+impl<'a> Scopes<'a> {
+    /// With one scope, that of the main file.
+    pub fn new() -> Self {
+        let mut all = IdVec::default();
+        let current = all.push(Scope::default());
+        Scopes { all, current, modules: FxHashMap::default() }
     }
 
-    pub(super) fn within<T>(&mut self, scope: ScopeId, work: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.scope, scope);
-        let result = crate::deep(|| work(self));
-        self.scope = outer;
-        result
+    pub fn add(&mut self, parent: Option<ScopeId>) -> ScopeId {
+        self.all.push(Scope { parent, ..Scope::default() })
     }
 
-    pub(super) fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let scope = self.new_scope(Some(self.scope));
-        self.within(scope, work)
+    /// Makes the names of a module visible in the current scope.
+    pub fn import(&mut self, module: Option<ScopeId>) {
+        self.all[self.current].imports.extend(module);
     }
 
-    pub(super) fn bind(&mut self, space: Space, name: &'a Name, binding: Binding<'a>) {
-        let names = &mut self.scopes[self.scope].names;
+    pub fn allow_free_declarations(&mut self) {
+        self.all[self.current].declares_freely = true;
+    }
+
+    /// Declares an unknown signal, if a scope around allows that.
+    pub fn declare_freely(&mut self, out: &mut Builder, name: &'a Name) -> Option<VarId> {
+        let scope = self.visible().find(|&scope| self.all[scope].declares_freely)?;
+        let var = out.var(Some(&name.text), name.span);
+        self.all[scope].names.insert((Space::Value, &name.text), (Binding::Signal(var), name.span));
+        Some(var)
+    }
+
+    /// Declares a name in the current scope.
+    pub fn bind(&mut self, out: &mut Builder, space: Space, name: &'a Name, binding: Binding<'a>) {
+        let names = &mut self.all[self.current].names;
         let Some(&(_, first)) = names.get(&(space, name.text.as_str())) else {
             names.insert((space, &name.text), (binding, name.span));
             return;
@@ -75,52 +97,40 @@ impl<'a> Expander<'a> {
                 .label(first, "first declared here")
                 .help("remove one declaration, or give it another name")
                 .signals([&name.text]);
-        self.report(twice, name.span, "");
+        out.report(twice, name.span, "");
     }
 
-    pub(super) fn rebind(&mut self, scope: ScopeId, space: Space, name: &'a str, to: Binding<'a>) {
-        if let Some((binding, _)) = self.scopes[scope].names.get_mut(&(space, name)) {
+    pub fn rebind(&mut self, scope: ScopeId, space: Space, name: &'a str, to: Binding<'a>) {
+        if let Some((binding, _)) = self.all[scope].names.get_mut(&(space, name)) {
             *binding = to;
         }
     }
 
     /// The current scope and those around it, each followed by its modules.
     fn visible(&self) -> impl Iterator<Item = ScopeId> {
-        std::iter::successors(Some(self.scope), |&scope| self.scopes[scope].parent).flat_map(
-            |scope| std::iter::once(scope).chain(self.scopes[scope].imports.iter().copied()),
-        )
+        std::iter::successors(Some(self.current), |&scope| self.all[scope].parent)
+            .flat_map(|scope| std::iter::once(scope).chain(self.all[scope].imports.iter().copied()))
     }
 
-    pub(super) fn find(&self, space: Space, name: &'a str) -> Option<(ScopeId, Binding<'a>)> {
+    pub fn find(&self, space: Space, name: &'a str) -> Option<(ScopeId, Binding<'a>)> {
         self.visible().find_map(|scope| {
-            self.scopes[scope]
-                .names
-                .get(&(space, name))
-                .map(|(binding, _)| (scope, binding.clone()))
+            self.all[scope].names.get(&(space, name)).map(|(binding, _)| (scope, binding.clone()))
         })
     }
 
-    /// Declares an unknown signal, if a scope around allows that.
-    pub(super) fn declare_freely(&mut self, name: &'a Name) -> Option<VarId> {
-        let scope = self.visible().find(|&scope| self.scopes[scope].declares_freely)?;
-        let var = self.var(Some(&name.text), name.span);
-        self.within(scope, |this| this.bind(Space::Value, name, Binding::Signal(var)));
-        Some(var)
-    }
-
     /// Reports a name that is not declared, with the one that was most likely meant.
-    pub(super) fn unknown(&mut self, space: Space, name: &'a Name, span: Span) {
+    pub fn report_unknown(&self, out: &mut Builder, space: Space, name: &'a Name, span: Span) {
         // Looking for a near name reads every scope, so only the first few errors get one.
         const MOST_SUGGESTIONS: usize = 50;
         let text = name.text.as_str();
         let (what, built_in) = match space {
             Space::Value => ("signal", vec!["time", "initial", "pi"]),
             Space::Type => ("type", vec!["event", "boolean", "short", "integer", "long", "real"]),
-            Space::Model | Space::Module => ("process", super::builtins::names()),
+            Space::Model | Space::Module => ("process", builtins::names()),
         };
-        let declared = self.visible().flat_map(|scope| self.scopes[scope].names.keys());
+        let declared = self.visible().flat_map(|scope| self.all[scope].names.keys());
         let candidates = declared.filter(|(s, _)| *s == space).map(|(_, name)| *name);
-        let near = (self.diagnostics.len() < MOST_SUGGESTIONS)
+        let near = (out.diagnostics.len() < MOST_SUGGESTIONS)
             .then(|| closest(text, candidates.chain(built_in)))
             .flatten();
         let exports = |source: &str| {
@@ -129,7 +139,7 @@ impl<'a> Expander<'a> {
         let module = LIBRARY.iter().find(|(_, source)| space == Space::Model && exports(source));
         let help = match (module, near) {
             (Some((module, _)), _) => format!("it is in the built-in library: add `use {module};`"),
-            _ if space == Space::Value && self.flat.enums.having.contains_key(text) => {
+            _ if space == Space::Value && out.flat.enums.having.contains_key(text) => {
                 format!("a value of an enumeration is written `#{text}`")
             }
             (None, Some(near)) => format!("did you mean `{near}`?"),
@@ -138,6 +148,6 @@ impl<'a> Expander<'a> {
         };
         let unknown =
             Diagnostic::new(Code::UnknownName, format!("there is no {what} `{text}` here"));
-        self.report(unknown.help(help).signals([text]), span, "not declared");
+        out.report(unknown.help(help).signals([text]), span, "not declared");
     }
 }

@@ -2,6 +2,13 @@
 //!
 //! Types only ever widen, so a work list reaches the least solution. Errors are looked for after
 //! that, and only where every operand has a type, so that none follows from another.
+//!
+//! ```text
+//! (| y := (y $ init 0) + x | x := 0.5 when h |)   x is real, and so y is
+//! ```
+//!
+//! `rules` gives the type of each operator from those of its operands. A signal that this leaves
+//! with none, such as an input that is declared without one, takes what `hints` finds in its uses.
 
 mod hints;
 mod rules;
@@ -16,6 +23,17 @@ pub struct Types {
     pub nodes: IdVec<NodeId, Option<Type>>,
     /// `None` only for a variable that nothing uses.
     pub vars: IdVec<VarId, Option<Type>>,
+}
+
+impl Types {
+    /// The type of a node, with nothing left open.
+    pub fn of_node(&self, id: NodeId) -> Type {
+        self.nodes[id].as_ref().map_or(Type::EVENT, Type::settled)
+    }
+
+    pub fn of_var(&self, var: VarId) -> Type {
+        self.vars[var].as_ref().map_or(Type::EVENT, Type::settled)
+    }
 }
 
 #[derive(Clone, Copy)]

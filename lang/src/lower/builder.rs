@@ -1,87 +1,96 @@
-//! Makes kernel signals. Two occurrences of one pure expression give one signal.
+//! The kernel under construction, and the making of one signal from others.
+//!
+//! Constants are folded, and two occurrences of one pure expression give one signal. A pointwise
+//! function goes into the innermost open loop that one of its operands depends on, so what does not
+//! depend on the round is computed outside.
 
-use bitvec::vec::BitVec;
 use rustc_hash::FxHashMap;
 
-use super::Lowering;
+use super::sharing::Sharing;
+use super::val::{Val, constant};
+use crate::flat::Flat;
 use crate::kernel::{
-    Binary, Constant, Constraint, Def, Dims, Math, Op, Operand, Rule, Signal, SignalId, Timed,
-    Unary,
+    Binary, Carried, Constant, Constraint, Def, Dims, Kernel, Math, Op, Operand, Origin, Rule,
+    Signal, SignalId, Timed, Unary,
 };
-use crate::{Code, Diagnostic, Id, IdVec, Scalar, limits};
+use crate::{Code, Diagnostic, Scalar, limits};
 
-#[derive(Default)]
-pub struct Sharing {
-    /// The signal that each one is a plain copy of, or itself.
-    original: IdVec<SignalId, SignalId>,
-    /// The signals that are part of some key, and whose original must stay as it is.
-    keyed: BitVec,
-    by_def: FxHashMap<Def, SignalId>,
-    pub derived: FxHashMap<super::derived::Key, SignalId>,
-    array_size: u64,
+const EVENT: Operand = Operand::Constant(Constant::Scalar(Scalar::Event, 1));
+
+pub struct Builder<'a> {
+    pub flat: &'a Flat<'a>,
+    pub kernel: Kernel,
+    pub diagnostics: Vec<Diagnostic>,
+    /// The expression being rewritten.
+    pub origin: Origin,
+    /// A signal with the clock that a constant takes here.
+    pub context: SignalId,
+    pub sharing: Sharing,
+    /// From the outermost in.
+    pub open_loops: Vec<OpenLoop>,
+    /// For a signal inside open loops, how many of them it depends on.
+    loop_depths: FxHashMap<SignalId, usize>,
+    /// The size of all signals and memories so far.
+    scalars: u64,
+    /// Whether a limit on size has been reported.
     overflowed: bool,
 }
 
-impl Sharing {
-    pub fn key(&mut self, id: SignalId) -> SignalId {
-        self.keyed.set(id.index(), true);
-        self.original[id]
-    }
-
-    pub fn note_copy(&mut self, copy: SignalId, of: SignalId) {
-        if !self.keyed[copy.index()] {
-            self.original[copy] = self.key(of);
-        }
-    }
-
-    fn operand_key(&mut self, operand: &Operand) -> Operand {
-        operand.signal().map_or_else(|| operand.clone(), |id| Operand::Signal(self.key(id)))
-    }
-
-    fn def_key(&mut self, def: &Def) -> Def {
-        let mut key = def.clone();
-        match &mut key {
-            Def::Apply(_, operands) | Def::Round(_, operands) => {
-                operands.iter_mut().for_each(|operand| *operand = self.operand_key(operand));
-            }
-            Def::When(x, b) => (*x, *b) = (self.operand_key(x), self.key(*b)),
-            Def::Default(u, v) => (*u, *v) = (self.key(*u), self.key(*v)),
-            Def::Delay { source: x, .. }
-            | Def::Timed(
-                Timed::Last(x, _)
-                | Timed::Up(x)
-                | Timed::Hold(x, _)
-                | Timed::Timer(x, _)
-                | Timed::Sweep(x),
-            ) => *x = self.key(*x),
-            _ => {}
-        }
-        key
-    }
+/// A loop whose body is being made.
+pub struct OpenLoop {
+    pub rounds: u32,
+    pub index: SignalId,
+    pub body: Vec<SignalId>,
+    pub carried: Vec<Carried>,
 }
 
-impl Lowering<'_> {
-    pub(super) fn fresh(&mut self, def: Def, ty: Scalar, dims: &[u32]) -> SignalId {
+impl<'a> Builder<'a> {
+    pub fn new(flat: &'a Flat<'a>) -> Self {
+        let main = &flat.instances[Default::default()];
+        let kernel = Kernel {
+            name: main.process.to_string(),
+            span: main.call.span,
+            instances: flat.instances.clone(),
+            enums: flat.enums.all.clone(),
+            strings: flat.strings.clone(),
+            timed: flat.timed,
+            ..Kernel::default()
+        };
+        Builder {
+            flat,
+            kernel,
+            diagnostics: vec![],
+            origin: main.call,
+            context: SignalId(0),
+            sharing: Sharing::default(),
+            open_loops: vec![],
+            loop_depths: FxHashMap::default(),
+            scalars: 0,
+            overflowed: false,
+        }
+    }
+
+    /// A new signal, even if one has this definition already.
+    pub fn fresh(&mut self, def: Def, ty: Scalar, dims: &[u32]) -> SignalId {
         let ty = if ty == Scalar::Event && !dims.is_empty() { Scalar::Boolean } else { ty };
         let signal =
             Signal { def, ty, dims: dims.into(), name: None, origin: self.origin, elastic: false };
-        self.sharing.array_size += u64::from(signal.size());
+        self.scalars += u64::from(signal.size());
         let id = self.kernel.signals.push(signal);
-        self.sharing.original.push(id);
-        self.sharing.keyed.push(false);
+        self.sharing.add(id);
         id
     }
 
-    pub(super) fn reserve(&mut self, scalars: u64) {
-        self.sharing.array_size += scalars;
+    pub fn reserve(&mut self, scalars: u64) {
+        self.scalars += scalars;
     }
 
-    pub(super) fn is_within_limits(&mut self) -> bool {
-        let message = if self.sharing.overflowed {
+    pub fn is_within_limits(&mut self) -> bool {
+        let message = if self.overflowed {
             return false;
         } else if self.kernel.signals.len() > limits::EXPANDED_SIZE {
             format!("the program expands to more than {} signals", limits::EXPANDED_SIZE)
-        } else if self.sharing.array_size > limits::TOTAL_ARRAY_SIZE {
+        } else if self.scalars > limits::TOTAL_ARRAY_SIZE {
             format!(
                 "the program's arrays hold more than {} values in all",
                 limits::TOTAL_ARRAY_SIZE
@@ -89,7 +98,7 @@ impl Lowering<'_> {
         } else {
             return true;
         };
-        self.sharing.overflowed = true;
+        self.overflowed = true;
         self.report(
             Diagnostic::new(Code::Limit, message),
             self.origin,
@@ -98,7 +107,8 @@ impl Lowering<'_> {
         false
     }
 
-    pub(super) fn shared(&mut self, def: Def, ty: Scalar, dims: &[u32]) -> SignalId {
+    /// The signal with this definition, which is made if there is none.
+    pub fn shared(&mut self, def: Def, ty: Scalar, dims: &[u32]) -> SignalId {
         let key = self.sharing.def_key(&def);
         if let Some(&id) = self.sharing.by_def.get(&key) {
             return id;
@@ -108,16 +118,16 @@ impl Lowering<'_> {
         id
     }
 
-    pub(super) fn constrain(&mut self, rule: Rule) {
+    pub fn constrain(&mut self, rule: Rule) {
         self.kernel.constraints.push(Constraint { rule, origin: self.origin });
     }
 
-    pub(super) fn shape(&self, operand: &Operand) -> (Scalar, Dims) {
+    pub fn shape(&self, operand: &Operand) -> (Scalar, Dims) {
         (self.kernel.operand_type(operand), self.kernel.operand_dims(operand).into())
     }
 
     /// A pointwise function. If it reads no signal, it takes the clock of the context.
-    pub(super) fn apply(
+    pub fn apply(
         &mut self,
         op: Op,
         mut operands: Vec<Operand>,
@@ -142,11 +152,7 @@ impl Lowering<'_> {
     }
 
     /// `operand`, on the one clock of these others.
-    pub(super) fn tie(
-        &mut self,
-        operand: Operand,
-        others: impl IntoIterator<Item = Operand>,
-    ) -> Operand {
+    pub fn tie(&mut self, operand: Operand, others: impl IntoIterator<Item = Operand>) -> Operand {
         let (ty, dims) = self.shape(&operand);
         let others = others.into_iter().filter(|other| other.signal().is_some());
         let operands: Vec<Operand> = std::iter::once(operand).chain(others).collect();
@@ -158,12 +164,12 @@ impl Lowering<'_> {
     }
 
     /// The operand as a signal. A constant takes the clock of the context.
-    pub(super) fn signal(&mut self, operand: &Operand) -> SignalId {
+    pub fn signal(&mut self, operand: &Operand) -> SignalId {
         let tied = operand.signal().is_none().then_some(Operand::Signal(self.context));
         self.tie(operand.clone(), tied).signal().unwrap_or(self.context)
     }
 
-    pub(super) fn unary(&mut self, op: Unary, x: Operand) -> Operand {
+    pub fn unary(&mut self, op: Unary, x: Operand) -> Operand {
         let ty = self.kernel.operand_type(&x);
         match (op, x.bits()) {
             (Unary::Cast(to), _) if to == ty => x,
@@ -183,7 +189,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn binary(&mut self, op: Binary, a: Operand, b: Operand) -> Operand {
+    pub fn binary(&mut self, op: Binary, a: Operand, b: Operand) -> Operand {
         use crate::kernel::Comparison::{Greater, Less};
         let ty = self.kernel.operand_type(&a).max(self.kernel.operand_type(&b));
         let is = |x: &Operand, real: f64| ty == Scalar::Real && x.bits() == Some(real.to_bits());
@@ -206,7 +212,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn select(&mut self, condition: Operand, x: Operand, y: Operand) -> Operand {
+    pub fn select(&mut self, condition: Operand, x: Operand, y: Operand) -> Operand {
         match condition.bits() {
             Some(0) => self.tie(y, [x]),
             Some(_) => self.tie(x, [y]),
@@ -218,7 +224,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn index(&mut self, array: Operand, index: Operand) -> Operand {
+    pub fn index(&mut self, array: Operand, index: Operand) -> Operand {
         let (ty, dims) = self.shape(&array);
         match (&array, index.bits()) {
             (Operand::Constant(whole), Some(i)) if i < u64::from(dims[0]) => {
@@ -229,7 +235,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn pack_rows(&mut self, rows: Vec<Operand>) -> Operand {
+    pub fn pack_rows(&mut self, rows: Vec<Operand>) -> Operand {
         let (ty, dims) = self.shape(&rows[0]);
         let dims = [&[rows.len() as u32], &dims[..]].concat();
         let data = |row: &Operand| match row {
@@ -242,18 +248,18 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn when(&mut self, x: Operand, condition: SignalId) -> SignalId {
+    pub fn when(&mut self, x: Operand, condition: SignalId) -> SignalId {
         let (ty, dims) = self.shape(&x);
         self.shared(Def::When(x, condition), ty, &dims)
     }
 
-    pub(super) fn default(&mut self, u: SignalId, v: SignalId) -> SignalId {
+    pub fn default(&mut self, u: SignalId, v: SignalId) -> SignalId {
         let (ty, dims) = self.shape(&Operand::Signal(u));
         self.shared(Def::Default(u, v), ty.max(self.kernel.signals[v].ty), &dims)
     }
 
     /// `^x`.
-    pub(super) fn clock(&mut self, x: SignalId) -> SignalId {
+    pub fn clock(&mut self, x: SignalId) -> SignalId {
         match self.kernel.signals[x].ty {
             Scalar::Event => x,
             _ => self.shared(
@@ -265,29 +271,55 @@ impl Lowering<'_> {
     }
 
     /// `when b`.
-    pub(super) fn sample(&mut self, b: SignalId) -> SignalId {
+    pub fn sample(&mut self, b: SignalId) -> SignalId {
         if self.kernel.signals[b].ty == Scalar::Event { b } else { self.when(EVENT, b) }
     }
 
-    pub(super) fn timed(&mut self, timed: Timed, ty: Scalar) -> SignalId {
+    pub fn timed(&mut self, timed: Timed, ty: Scalar) -> SignalId {
         self.shared(Def::Timed(timed), ty, &[])
     }
-}
 
-const EVENT: Operand = Operand::Constant(Constant::Scalar(Scalar::Event, 1));
+    pub fn union(&mut self, a: SignalId, b: SignalId) -> SignalId {
+        let (a, b) = (self.clock(a), self.clock(b));
+        self.default(a, b)
+    }
 
-pub fn integer(n: i64) -> Operand {
-    Operand::scalar(Scalar::Integer, n as u64)
-}
+    /// `(value when event) default otherwise`.
+    pub fn unless(&mut self, event: SignalId, value: Operand, otherwise: SignalId) -> SignalId {
+        let chosen = self.when(value, event);
+        self.default(chosen, otherwise)
+    }
 
-pub fn boolean(truth: bool) -> Operand {
-    Operand::scalar(Scalar::Boolean, truth.into())
-}
+    /// The root clock of a timed program.
+    pub fn time(&mut self) -> SignalId {
+        self.timed(Timed::Time, Scalar::Real)
+    }
 
-pub fn constant(ty: Scalar, dims: &[u32], data: &[u64]) -> Operand {
-    let element = if ty == Scalar::Event { Scalar::Boolean } else { ty };
-    match dims {
-        [] => Operand::scalar(ty, data[0]),
-        _ => Operand::Constant(Constant::Array(element, dims.into(), data.into())),
+    /// An event that is present whenever it may be.
+    pub fn fastest_clock(&mut self) -> SignalId {
+        let clock = self.fresh(Def::Undefined, crate::Scalar::Event, &[]);
+        self.kernel.signals[clock].elastic = true;
+        clock
+    }
+
+    /// How many of the open loops an operand depends on.
+    pub fn loop_depth(&self, operand: &Operand) -> usize {
+        operand.signal().and_then(|id| self.loop_depths.get(&id).copied()).unwrap_or(0)
+    }
+
+    /// A signal that the open loop at this level gives to each round.
+    pub fn round_input(&mut self, level: usize, ty: Scalar, dims: &[u32]) -> SignalId {
+        let id = self.fresh(Def::RoundInput, ty, dims);
+        self.loop_depths.insert(id, level + 1);
+        id
+    }
+
+    /// A signal with the clock of the value.
+    pub fn clock_of(&mut self, val: &Val) -> SignalId {
+        self.signal(val.first())
+    }
+
+    pub fn report(&mut self, diagnostic: Diagnostic, origin: Origin, text: &str) {
+        self.diagnostics.push(self.flat.blame(diagnostic, origin, text));
     }
 }

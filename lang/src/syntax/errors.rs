@@ -4,9 +4,9 @@ use chumsky::DefaultExpected;
 use chumsky::label::LabelError;
 use chumsky::util::MaybeRef;
 
-use super::lexer::Token;
+use super::input::Tokens;
+use super::lexer::{RESERVED, Token};
 use super::missing;
-use super::tokens::{RESERVED, Tokens};
 use crate::{Code, Diagnostic, Span, closest};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

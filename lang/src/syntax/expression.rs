@@ -4,10 +4,11 @@ use chumsky::prelude::*;
 
 use super::ast::{Expr, ExprKind as Kind, Init, Name, Rounds, Selector, Shape, Temporal};
 use super::errors::Expected;
+use super::input::Tokens;
 use super::lexer::{Token, is_keyword, unescape};
 use super::precedence::{Joiner, Operand, Operator, Unfinished, resolve};
 use super::tokens::{
-    Extra, Grammar, Tokens, between, commas, keyword, name, name_but, operator, symbol, token,
+    Extra, Grammar, between, commas, keyword, name, name_but, operator, symbol, token,
 };
 use crate::kernel::{Binary, Comparison, Unary};
 

@@ -7,6 +7,12 @@ use chumsky::prelude::*;
 
 use crate::{Code, Diagnostic, FileId, Sources, Span, limits};
 
+/// The only words that can never be names.
+pub const RESERVED: [&str; 15] = [
+    "when", "default", "and", "or", "xor", "not", "if", "then", "else", "where", "end", "true",
+    "false", "event", "process",
+];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token<'a> {
     Word(&'a str),

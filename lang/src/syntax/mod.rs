@@ -1,9 +1,15 @@
 //! From text to a syntax tree. Parsing always gives a tree, with errors beside it.
+//!
+//! `lexer` makes the tokens. The grammar is written with chumsky's combinators, in `expression`,
+//! `process` and `declaration`, out of the small parsers in `tokens`. After an error it skips to a
+//! place where it can go on, and leaves an `Error` node. `errors` words the messages, and `missing`
+//! recognises the parts of SIGNAL that epsig lacks.
 
 pub mod ast;
 mod declaration;
 mod errors;
 mod expression;
+mod input;
 mod lexer;
 mod missing;
 mod precedence;
@@ -15,9 +21,10 @@ use chumsky::prelude::*;
 
 use crate::{Code, Diagnostic, FileId, Sources, Span, limits};
 pub(crate) use declaration::scalar_named;
+use input::Tokens;
 pub(crate) use lexer::is_keyword;
 pub(crate) use missing::unsupported;
-use tokens::{Extra, Tokens};
+use tokens::Extra;
 
 /// The declarations of a file, and its comments.
 pub fn parse(sources: &Sources, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> ast::File {

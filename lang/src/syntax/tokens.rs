@@ -1,40 +1,15 @@
 //! The parsers of single tokens, and the types that every parser shares.
 
-use chumsky::input::MappedInput;
 use chumsky::prelude::*;
 
 use super::ast::Name;
 use super::errors::{Expected, SyntaxError};
-use super::lexer::{Token, is_keyword};
-use crate::{FileId, Span};
+use super::input::Tokens;
+use super::lexer::{RESERVED, Token, is_keyword};
+use crate::Span;
 
-pub type Tokens<'a> = MappedInput<'a, Token<'a>, Span, &'a [(Token<'a>, Span)]>;
 pub type Extra<'a> = extra::Err<SyntaxError>;
 pub type Grammar<'a, T> = Boxed<'a, 'a, Tokens<'a>, T, Extra<'a>>;
-
-/// The only words that can never be names.
-pub const RESERVED: [&str; 15] = [
-    "when", "default", "and", "or", "xor", "not", "if", "then", "else", "where", "end", "true",
-    "false", "event", "process",
-];
-
-impl chumsky::span::Span for Span {
-    type Context = FileId;
-    type Offset = u32;
-
-    fn new(file: FileId, range: std::ops::Range<u32>) -> Self {
-        Span { file, start: range.start, end: range.end.max(range.start) }
-    }
-    fn context(&self) -> FileId {
-        self.file
-    }
-    fn start(&self) -> u32 {
-        self.start
-    }
-    fn end(&self) -> u32 {
-        self.end
-    }
-}
 
 /// The next token, if `pick` takes it.
 pub fn token<'a, T>(

@@ -2,7 +2,8 @@
 
 use super::Expander;
 use super::calls::names;
-use super::scope::{Binding, Space};
+use crate::expand::builder::Builder;
+use crate::expand::scope::{Binding, Space};
 use crate::flat::{Equation, How, Init, Kind, NodeId, Role, Rule, Step, VarId};
 use crate::syntax::ast::{
     ClockRelation, Definition, Expr, ExprKind, Name, Process, ProcessKind, Selector, Target,
@@ -15,7 +16,7 @@ impl<'a> Expander<'a> {
         let span = process.span;
         // A definition is paid for by its operands.
         let cost = usize::from(!matches!(process.kind, ProcessKind::Define(..)));
-        if !self.afford(cost, span) {
+        if !self.out.afford(cost, span) {
             return;
         }
         crate::deep(|| match &process.kind {
@@ -31,19 +32,19 @@ impl<'a> Expander<'a> {
             ProcessKind::Keep(inner, kept) => self.keep(inner, kept),
             ProcessKind::Define(targets, how, value) => self.definition(targets, *how, value),
             ProcessKind::Der { target, derivative, init, reset } => {
-                self.flat.timed = true;
+                self.out.flat.timed = true;
                 let derivative = self.expr(derivative);
                 let init = init.as_ref().map(|init| self.expr(init));
                 let reset = reset.as_ref().map(|reset| self.expr(reset));
                 let (derivative, reset) =
-                    (self.in_mode(derivative), reset.map(|z| self.in_mode(z)));
+                    (self.out.in_mode(derivative), reset.map(|z| self.out.in_mode(z)));
                 self.assign(target, How::Der { init, reset }, derivative);
             }
             ProcessKind::Clocks(first, others) => self.clocks(first, others, span),
             ProcessKind::Order(chain, condition) => {
                 for pair in chain.windows(2) {
                     let args = pair.iter().chain(condition).map(|expr| self.expr(expr)).collect();
-                    self.constrain(Rule::Before, args, span);
+                    self.out.constrain(Rule::Before, args, span);
                 }
             }
             ProcessKind::Expr(expr) => self.statement(expr),
@@ -59,15 +60,15 @@ impl<'a> Expander<'a> {
 
     /// A hidden signal is a new one. It takes the type that a `where` around it gives the name.
     fn hide(&mut self, name: &'a Name) {
-        let outer = self.find(Space::Value, &name.text);
-        if outer.as_ref().is_some_and(|(scope, _)| *scope == self.scope) {
+        let outer = self.scopes.find(Space::Value, &name.text);
+        if outer.as_ref().is_some_and(|(scope, _)| *scope == self.scopes.current) {
             return;
         }
-        let var = self.var(Some(&name.text), name.span);
+        let var = self.out.var(Some(&name.text), name.span);
         if let Some((_, Binding::Signal(outer))) = outer {
-            let outer = self.flat.vars[outer].clone();
-            if outer.role == Role::Plain && outer.origin.instance == self.instance {
-                (self.flat.vars[var].declared, self.flat.vars[var].init) =
+            let outer = self.out.flat.vars[outer].clone();
+            if outer.role == Role::Plain && outer.origin.instance == self.out.instance {
+                (self.out.flat.vars[var].declared, self.out.flat.vars[var].init) =
                     (outer.declared, outer.init);
             }
         }
@@ -77,12 +78,12 @@ impl<'a> Expander<'a> {
     fn keep(&mut self, inner: &'a Process, kept: &'a [Name]) {
         let kept: Vec<VarId> =
             kept.iter().filter_map(|name| self.signal_named(name, name.span)).collect();
-        let mark = self.mark();
+        let mark = self.out.mark();
         self.nested(|this| {
-            this.scopes[this.scope].declares_freely = true;
+            this.scopes.allow_free_declarations();
             this.process(inner);
         });
-        self.localise(mark, |equation, _| !kept.contains(&equation.var));
+        self.out.localise(mark, |equation, _| !kept.contains(&equation.var));
     }
 
     fn definition(&mut self, targets: &'a [Target], how: Definition, value: &'a Expr) {
@@ -91,29 +92,31 @@ impl<'a> Expander<'a> {
             _ => self.values(value),
         };
         if values.len() != targets.len() {
-            let is_tuple = |id: &NodeId| matches!(self.flat.nodes[*id].kind, Kind::Tuple);
-            if values.iter().any(|&id| self.flat.nodes[id].args.iter().any(is_tuple)) {
+            let is_tuple = |id: &NodeId| matches!(self.out.flat.nodes[*id].kind, Kind::Tuple);
+            if values.iter().any(|&id| self.out.flat.nodes[id].args.iter().any(is_tuple)) {
                 let cure = "write one equation for each signal";
-                self.report(
+                self.out.report(
                     crate::syntax::unsupported("operators on tuples", cure, value.span),
                     value.span,
                     "",
                 );
-            } else if !values.iter().any(|&id| matches!(self.flat.nodes[id].kind, Kind::Error)) {
+            } else if !values.iter().any(|&id| matches!(self.out.flat.nodes[id].kind, Kind::Error))
+            {
                 let message = format!("the left side has {} signals", targets.len())
                     .replace(" 1 signals", " 1 signal");
-                self.fail(
+                self.out.fail(
                     Code::WrongUse,
                     message,
                     value.span,
                     &format!("this gives {}", values.len()),
                 );
             }
-            values = targets.iter().map(|_| self.node(Kind::Error, vec![], value.span)).collect();
+            values =
+                targets.iter().map(|_| self.out.node(Kind::Error, vec![], value.span)).collect();
         }
         for (target, mut value) in targets.iter().zip(values) {
             if how != Definition::Total {
-                value = self.in_mode(value);
+                value = self.out.in_mode(value);
             }
             self.assign(target, How::Defines(how), value);
         }
@@ -127,33 +130,15 @@ impl<'a> Expander<'a> {
         };
         let path: Vec<Step> = target.path.iter().map(step).collect();
         if path.is_empty() && matches!(how, How::Defines(_)) {
-            self.lend_init(var, value);
+            lend_init(&mut self.out, var, value);
         }
-        self.flat.equations.push(Equation {
+        self.out.flat.equations.push(Equation {
             var,
             path,
             how,
             value,
-            origin: self.origin(target.span),
+            origin: self.out.origin(target.span),
         });
-    }
-
-    /// `integer zv init 0; zv := v $ 1`: the delays whose value a signal takes get its `init`.
-    fn lend_init(&mut self, var: VarId, value: NodeId) {
-        let Some(declared) = self.flat.vars[var].init.clone() else { return };
-        let mut pending = vec![value];
-        while let Some(id) = pending.pop() {
-            let node = &mut self.flat.nodes[id];
-            match (node.kind.init_mut(), &node.args[..]) {
-                (Some(init @ Init::Missing), _) => *init = Init::Value(declared.clone()),
-                (Some(_), _) | (None, []) => {}
-                (None, args) => match node.kind {
-                    Kind::Temporal(Temporal::When) => pending.push(args[0]),
-                    Kind::Temporal(Temporal::Default) => pending.extend(args),
-                    _ => {}
-                },
-            }
-        }
     }
 
     fn clocks(&mut self, first: &'a Expr, others: &'a [(ClockRelation, Expr)], span: Span) {
@@ -161,25 +146,14 @@ impl<'a> Expander<'a> {
         let exprs = || std::iter::once(first).chain(others.iter().map(|(_, expr)| expr));
         let mut operands: Vec<NodeId> = exprs().map(|expr| self.expr(expr)).collect();
         if others.iter().all(|(other, _)| *other == relation) {
-            return self.relate(relation, operands, span);
+            return relate(&mut self.out, relation, operands, span);
         }
-        let shared: Vec<VarId> = operands.drain(..).map(|operand| self.share(operand)).collect();
+        let shared: Vec<VarId> =
+            operands.drain(..).map(|operand| self.out.share(operand)).collect();
         for (pair, (relation, _)) in shared.windows(2).zip(others) {
-            let pair = pair.iter().map(|&var| self.read(var, span)).collect();
-            self.relate(*relation, pair, span);
+            let pair = pair.iter().map(|&var| self.out.read(var, span)).collect();
+            relate(&mut self.out, *relation, pair, span);
         }
-    }
-
-    fn relate(&mut self, relation: ClockRelation, mut operands: Vec<NodeId>, span: Span) {
-        if relation == ClockRelation::Includes {
-            operands.reverse();
-        }
-        let rule = match relation {
-            ClockRelation::Equal => Rule::Synchronous,
-            ClockRelation::Included | ClockRelation::Includes => Rule::Included,
-            ClockRelation::Exclusive => Rule::Exclusive,
-        };
-        self.constrain(rule, operands, span);
     }
 
     /// An expression that stands alone: a call whose outputs connect by name, or a relation.
@@ -189,22 +163,22 @@ impl<'a> Expander<'a> {
             ExprKind::Call { name, parameters, arguments } => {
                 (Some(name), &parameters[..], arguments.as_deref())
             }
-            ExprKind::Name(name) if self.find(Space::Value, &name.text).is_none() => {
+            ExprKind::Name(name) if self.scopes.find(Space::Value, &name.text).is_none() => {
                 (Some(name), &[][..], None)
             }
             _ => (None, &[][..], None),
         };
         if let Some((scope, Binding::Model(model))) =
-            name.and_then(|n| self.find(Space::Model, &n.text))
+            name.and_then(|n| self.scopes.find(Space::Model, &n.text))
         {
             let outputs = self.call(model, scope, parameters, arguments, span);
             for (k, name) in names(&model.outputs).enumerate() {
                 let value = match &outputs {
-                    Some(outputs) => self.read(outputs[k], span),
-                    None => self.node(Kind::Error, vec![], span),
+                    Some(outputs) => self.out.read(outputs[k], span),
+                    None => self.out.node(Kind::Error, vec![], span),
                 };
                 if let Some(var) = self.signal_named(name, span) {
-                    self.define(var, value, span);
+                    self.out.define(var, value, span);
                 }
             }
             return;
@@ -217,7 +191,37 @@ impl<'a> Expander<'a> {
         };
         // Constants and state variables have no clock that would keep it within a `case` branch.
         let condition = self.expr(condition);
-        let condition = self.in_mode(condition);
-        self.constrain(rule, vec![condition], span);
+        let condition = self.out.in_mode(condition);
+        self.out.constrain(rule, vec![condition], span);
     }
+}
+
+/// `integer zv init 0; zv := v $ 1`: the delays whose value a signal takes get its `init`.
+fn lend_init(out: &mut Builder, var: VarId, value: NodeId) {
+    let Some(declared) = out.flat.vars[var].init.clone() else { return };
+    let mut pending = vec![value];
+    while let Some(id) = pending.pop() {
+        let node = &mut out.flat.nodes[id];
+        match (node.kind.init_mut(), &node.args[..]) {
+            (Some(init @ Init::Missing), _) => *init = Init::Value(declared.clone()),
+            (Some(_), _) | (None, []) => {}
+            (None, args) => match node.kind {
+                Kind::Temporal(Temporal::When) => pending.push(args[0]),
+                Kind::Temporal(Temporal::Default) => pending.extend(args),
+                _ => {}
+            },
+        }
+    }
+}
+
+fn relate(out: &mut Builder, relation: ClockRelation, mut operands: Vec<NodeId>, span: Span) {
+    if relation == ClockRelation::Includes {
+        operands.reverse();
+    }
+    let rule = match relation {
+        ClockRelation::Equal => Rule::Synchronous,
+        ClockRelation::Included | ClockRelation::Includes => Rule::Included,
+        ClockRelation::Exclusive => Rule::Exclusive,
+    };
+    out.constrain(rule, operands, span);
 }

@@ -5,18 +5,14 @@
 //! ```
 
 use super::Expander;
-use super::scope::{Binding, ScopeId, Space};
-use crate::flat::{ExternalCall, Kind, NodeId, Role, Rule, VarId};
-use crate::kernel::Instance;
-use crate::syntax::ast::{Expr, ExprKind, Model, Name, ProcessKind, Signals, Temporal};
+use crate::expand::builtins::{self, TIMED};
+use crate::expand::externals::{self, Ports};
+use crate::expand::scope::{Binding, ScopeId, Space};
+use crate::flat::{Kind, NodeId, Role, Rule, Timed, VarId};
+use crate::kernel::{Instance, Unary};
+use crate::syntax::ast::{Declaration, Expr, ExprKind, Model, Name, Process, ProcessKind, Signals};
 use crate::value::Value;
-use crate::{Code, Diagnostic, Span, Type, limits};
-
-/// The variables of one instance's interface.
-pub struct Ports {
-    pub inputs: Vec<VarId>,
-    pub outputs: Vec<VarId>,
-}
+use crate::{Code, Diagnostic, Span, limits};
 
 /// The value given for a static parameter, and where. `None` after an error.
 pub type Given = (Option<Value>, Span);
@@ -36,21 +32,21 @@ impl<'a> Expander<'a> {
             return vec![self.expr(expr)];
         };
         let span = expr.span;
-        if let Some((scope, Binding::Model(model))) = self.find(Space::Model, &name.text) {
+        if let Some((scope, Binding::Model(model))) = self.scopes.find(Space::Model, &name.text) {
             return match self.call(model, scope, parameters, arguments.as_deref(), span) {
-                Some(outputs) => outputs.into_iter().map(|var| self.read(var, span)).collect(),
-                None => {
-                    names(&model.outputs).map(|_| self.node(Kind::Error, vec![], span)).collect()
-                }
+                Some(outputs) => outputs.into_iter().map(|var| self.out.read(var, span)).collect(),
+                None => names(&model.outputs)
+                    .map(|_| self.out.node(Kind::Error, vec![], span))
+                    .collect(),
             };
         }
         let arguments = arguments.as_deref().unwrap_or_default();
         let built_in =
             parameters.is_empty().then(|| self.built_in_call(&name.text, arguments, span));
         vec![built_in.flatten().unwrap_or_else(|| {
-            self.unknown(Space::Model, name, name.span);
+            self.scopes.report_unknown(&mut self.out, Space::Model, name, name.span);
             let arguments = self.arguments(arguments);
-            self.node(Kind::Error, arguments, span)
+            self.out.node(Kind::Error, arguments, span)
         })]
     }
 
@@ -59,22 +55,9 @@ impl<'a> Expander<'a> {
             [one] => one,
             ref others => {
                 let text = format!("this gives {} values", others.len());
-                self.fail(Code::WrongUse, "one value is needed here".into(), call.span, &text)
+                self.out.fail(Code::WrongUse, "one value is needed here".into(), call.span, &text)
             }
         }
-    }
-
-    pub(super) fn miscount(
-        &mut self,
-        name: &str,
-        what: &str,
-        wanted: usize,
-        given: usize,
-        span: Span,
-    ) -> NodeId {
-        let plural = if wanted == 1 { "" } else { "s" };
-        let message = format!("`{name}` takes {wanted} {what}{plural}");
-        self.fail(Code::WrongUse, message, span, &format!("this gives {given}"))
     }
 
     /// Expands a call, and gives the variables of its outputs.
@@ -97,13 +80,13 @@ impl<'a> Expander<'a> {
         let (inputs, statics) = (names(&model.inputs).count(), names(&model.parameters).count());
         if arguments.len() != inputs {
             // An unknown process in an argument may have been meant to fill several.
-            if !arguments.iter().any(|&id| matches!(self.flat.nodes[id].kind, Kind::Error)) {
-                self.miscount(name, "input", inputs, arguments.len(), span);
+            if !arguments.iter().any(|&id| matches!(self.out.flat.nodes[id].kind, Kind::Error)) {
+                self.out.miscount(name, "input", inputs, arguments.len(), span);
             }
             return None;
         }
         if values.len() > statics {
-            self.miscount(name, "static parameter", statics, values.len(), span);
+            self.out.miscount(name, "static parameter", statics, values.len(), span);
             return None;
         }
         values.resize(statics, None);
@@ -113,18 +96,18 @@ impl<'a> Expander<'a> {
                 .help(
                     "repeat it with an `array` loop, or carry a value to the next instant with `$`",
                 );
-            self.report(recursion, span, "this call is inside it");
+            self.out.report(recursion, span, "this call is inside it");
             return None;
         }
         if self.active.len() >= limits::CALL_DEPTH {
             let message = format!("calls are nested more than {} deep", limits::CALL_DEPTH);
-            self.fail(Code::Limit, message, span, "this call goes too deep");
+            self.out.fail(Code::Limit, message, span, "this call goes too deep");
             return None;
         }
-        self.afford(1, span).then_some(())?;
+        self.out.afford(1, span).then_some(())?;
         let ports = self.instantiate(model, declared_in, values, Role::Argument, span);
         for (input, argument) in ports.inputs.into_iter().zip(arguments) {
-            self.define(input, argument, self.flat.nodes[argument].origin.span);
+            self.out.define(input, argument, self.out.flat.nodes[argument].origin.span);
         }
         Some(ports.outputs)
     }
@@ -139,15 +122,16 @@ impl<'a> Expander<'a> {
         call: Span,
     ) -> Ports {
         let instance =
-            Instance { process: model.name.text.as_str().into(), call: self.origin(call) };
-        let caller = std::mem::replace(&mut self.instance, self.flat.instances.push(instance));
+            Instance { process: model.name.text.as_str().into(), call: self.out.origin(call) };
+        let caller =
+            std::mem::replace(&mut self.out.instance, self.out.flat.instances.push(instance));
         self.active.insert(model);
         // The interface may use the types and constants of the body's `where`.
         let (body, locals) = match model.body.as_ref().map(|body| (body, &body.kind)) {
             Some((_, ProcessKind::Where(inner, locals))) => (Some(&**inner), locals.as_slice()),
             other => (other.map(|(body, _)| body), &[][..]),
         };
-        let scope = self.new_scope(Some(declared_in));
+        let scope = self.scopes.add(Some(declared_in));
         let ports = self.within(scope, |this| {
             this.bind_parameters(model, parameters, call);
             this.declare_static(locals);
@@ -157,41 +141,40 @@ impl<'a> Expander<'a> {
             model.spec.iter().for_each(|spec| this.process(spec));
             if model.is_function || (body.is_none() && model.spec.is_empty()) {
                 let all = ports.inputs.iter().chain(&ports.outputs);
-                let all = all.map(|&var| this.read(var, model.name.span)).collect();
-                this.constrain(Rule::Function, all, model.name.span);
+                let all = all.map(|&var| this.out.read(var, model.name.span)).collect();
+                this.out.constrain(Rule::Function, all, model.name.span);
             }
             match body {
                 Some(body) => this.body(model, body, locals),
-                None => this.external(model, &ports),
+                None => externals::define_outputs(&mut this.out, model, &ports),
             }
             ports
         });
         self.active.remove(&std::ptr::from_ref(model));
-        self.instance = caller;
+        self.out.instance = caller;
         ports
     }
 
-    fn body(
-        &mut self,
-        model: &'a Model,
-        body: &'a crate::syntax::ast::Process,
-        locals: &'a [crate::syntax::ast::Declaration],
-    ) {
-        let mark = self.mark();
+    fn body(&mut self, model: &'a Model, body: &'a Process, locals: &'a [Declaration]) {
+        let mark = self.out.mark();
         self.declare_signals(locals);
         self.process(body);
         let remembers = |id: &NodeId| {
             use Kind::{Cell, Delay, Latest, Window};
-            matches!(self.flat.nodes[*id].kind, Delay(..) | Window(..) | Cell(_) | Latest(_))
+            matches!(self.out.flat.nodes[*id].kind, Delay(..) | Window(..) | Cell(_) | Latest(_))
         };
         if let Some(id) =
-            model.is_function.then(|| self.nodes_since(mark).find(remembers)).flatten()
+            model.is_function.then(|| self.out.nodes_since(mark).find(remembers)).flatten()
         {
             let message = format!("the function `{}` has a memory", model.name.text);
             let stateful =
                 Diagnostic::new(Code::WrongUse, message).help("declare it as a `process`");
-            let origin = self.flat.nodes[id].origin;
-            self.diagnostics.push(self.flat.blame(stateful, origin, "this remembers past values"));
+            let origin = self.out.flat.nodes[id].origin;
+            self.out.diagnostics.push(self.out.flat.blame(
+                stateful,
+                origin,
+                "this remembers past values",
+            ));
         }
     }
 
@@ -221,66 +204,72 @@ impl<'a> Expander<'a> {
             Code::MissingParameter,
             format!("the static parameter `{text}` has no value"),
         );
-        let missing = match self.instance.0 {
+        let missing = match self.out.instance.0 {
             0 => missing
                 .help(format!("pass `--set {text}=VALUE`, or give a default: `{text} = VALUE`")),
             _ => missing
                 .label(call, "this call gives none")
                 .help("give it in the braces of the call"),
         };
-        self.report(missing, *span, "declared here");
+        self.out.report(missing, *span, "declared here");
     }
 
-    /// Defines the outputs of a model with no body.
-    fn external(&mut self, model: &'a Model, ports: &Ports) {
-        let span = model.name.span;
-        let all = || ports.inputs.iter().chain(&ports.outputs);
-        let on_reals = all().all(|&var| self.flat.vars[var].declared == Some(Type::REAL));
-        let known =
-            super::builtins::function(&model.name.text).filter(|(_, n)| *n == ports.inputs.len());
-        if let (true, Some((function, _)), [output]) = (on_reals, known, &ports.outputs[..]) {
-            let arguments = ports.inputs.iter().map(|&var| self.read(var, span)).collect();
-            let value = self.node(function, arguments, span);
-            return self.define(*output, value, span);
-        }
-        // The call takes place whenever an input is present or, with no input, an output is.
-        let drivers = if ports.inputs.is_empty() { &ports.outputs } else { &ports.inputs };
-        let mut clock = self.node(Kind::Never, vec![], span);
-        for (k, &var) in
-            drivers.iter().enumerate().filter(|(k, _)| *k == 0 || !model.spec.is_empty())
-        {
-            let signal = self.read(var, span);
-            clock = match k {
-                0 => self.node(Kind::Clock, vec![signal], span),
-                _ => self.node(Kind::Temporal(Temporal::Union), vec![clock, signal], span),
-            };
-        }
-        if drivers.is_empty() {
-            clock = self.constant(Value::boolean(true), span);
-        }
-        let clock = self.share(clock);
-        let call = self.flat.externals.len();
-        self.flat.externals.push(ExternalCall {
-            name: model.name.text.clone(),
-            span,
-            inputs: ports.inputs.clone(),
-            outputs: ports.outputs.clone(),
-            pure: model.is_function,
-            synchronous: model.spec.is_empty(),
-        });
-        for k in 0..ports.outputs.len().max(1) {
-            let args =
-                std::iter::once(&clock).chain(&ports.inputs).map(|&v| self.read(v, span)).collect();
-            let mut value = self.node(Kind::External(call, k), args, span);
-            let Some(&output) = ports.outputs.get(k) else {
-                return self.constrain(Rule::Effect, vec![value], span);
-            };
-            if !model.spec.is_empty() {
-                let signal = self.read(output, span);
-                let wanted = self.node(Kind::Clock, vec![signal], span);
-                value = self.node(Kind::Temporal(Temporal::When), vec![value, wanted], span);
+    /// `None` if there is no built-in function of this name.
+    fn built_in_call(&mut self, name: &str, args: &'a [Expr], span: Span) -> Option<NodeId> {
+        if let Some(&(_, least, most)) = TIMED.iter().find(|(known, ..)| *known == name) {
+            if !(least..=most).contains(&args.len()) {
+                return Some(self.out.miscount(
+                    name,
+                    "argument",
+                    args.len().clamp(least, most),
+                    args.len(),
+                    span,
+                ));
             }
-            self.define(output, value, span);
+            let node = self.timed_call(name, args, span);
+            return Some(node.unwrap_or_else(|| self.out.node(Kind::Error, vec![], span)));
         }
+        let (kind, arity) = if name == "sign" { (Kind::If, 1) } else { builtins::function(name)? };
+        let args = self.arguments(args);
+        Some(match args[..] {
+            [x] if name == "sign" => builtins::sign(&mut self.out, x, span),
+            _ if args.len() == arity => self.out.apply(kind, args, span),
+            _ => self.out.miscount(name, "argument", arity, args.len(), span),
+        })
+    }
+
+    fn timed_call(&mut self, name: &str, args: &'a [Expr], span: Span) -> Option<NodeId> {
+        if name == "period" {
+            let period = self.duration(&args[0], "a period", f64::MIN_POSITIVE)?;
+            let phase =
+                args.get(1).map_or(Some(0.0), |phase| self.duration(phase, "a phase", 0.0))?;
+            return Some(self.out.timed(Timed::Period(period, phase), vec![], span));
+        }
+        let mut operand = self.expr(&args[0]);
+        let timed = match (name, args.get(1)) {
+            ("last", Some(init)) => Timed::Last(Some(self.value(init, "an initial value")?)),
+            ("last", None) => Timed::Last(None),
+            ("hold", Some(init)) => Timed::Hold(self.value(init, "an initial value")?),
+            ("timer", Some(eps)) => {
+                Timed::Timer(self.integer(eps, "the number of ε")?.clamp(-1 << 40, 1 << 40))
+            }
+            ("timer", None) => Timed::Timer(0),
+            ("sweep", _) => Timed::Sweep,
+            _ => Timed::Up,
+        };
+        if name == "down" {
+            operand = self.out.apply(Kind::Unary(Unary::Negate), vec![operand], args[0].span);
+        }
+        Some(self.out.timed(timed, vec![operand], span))
+    }
+
+    fn duration(&mut self, expr: &'a Expr, role: &str, least: f64) -> Option<f64> {
+        let duration = self.value(expr, role)?.as_real().filter(|d| *d >= least && d.is_finite());
+        if duration.is_none() {
+            let bound = if least > 0.0 { "above zero" } else { "of zero or more" };
+            let message = format!("{role} must be a finite number {bound}");
+            self.out.report(Diagnostic::new(Code::BadSize, message), expr.span, "this is not");
+        }
+        duration
     }
 }

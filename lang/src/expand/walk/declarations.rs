@@ -1,11 +1,11 @@
 //! Declarations: signals, constants, types and modules.
 
 use super::Expander;
-use super::scope::{Binding, ScopeId, Space};
+use crate::expand::scope::{Binding, ScopeId, Space};
 use crate::flat::{Kind, Role, VarId};
 use crate::syntax::ast::{Declaration, Expr, Name, Signals, TypeExpr, TypeKind};
 use crate::value::Value;
-use crate::{Code, Diagnostic, Field, Scalar, Span, Type, limits};
+use crate::{Code, Diagnostic, Field, Scalar, Span, Type};
 
 impl<'a> Expander<'a> {
     /// Declares everything in the current scope.
@@ -48,7 +48,7 @@ impl<'a> Expander<'a> {
             if let Declaration::Use(modules) = declaration {
                 for name in modules {
                     let module = self.module(name);
-                    self.scopes[self.scope].imports.extend(module);
+                    self.scopes.import(module);
                 }
             }
         }
@@ -60,7 +60,7 @@ impl<'a> Expander<'a> {
     fn valueless(&mut self, name: &Name) -> Binding<'a> {
         let cure = format!("give it a value, as in `{} = 1`", name.text);
         let missing = crate::syntax::unsupported("external constants", &cure, name.span);
-        self.report(missing, name.span, "");
+        self.out.report(missing, name.span, "");
         Binding::Broken
     }
 
@@ -76,9 +76,10 @@ impl<'a> Expander<'a> {
             let Declaration::Shared(Signals { ty, names }) = declaration else { continue };
             let ty = ty.as_ref().and_then(|ty| self.ty(ty, None));
             for (name, init) in names {
-                let known = match self.find(Space::Value, &name.text) {
+                let known = match self.scopes.find(Space::Value, &name.text) {
                     Some((scope, Binding::Signal(var))) => {
-                        scope == self.scope || self.flat.vars[var].origin.instance == self.instance
+                        scope == self.scopes.current
+                            || self.out.flat.vars[var].origin.instance == self.out.instance
                     }
                     _ => false,
                 };
@@ -102,25 +103,25 @@ impl<'a> Expander<'a> {
         init: Option<&'a Expr>,
         role: Role,
     ) -> VarId {
-        let var = self.var(Some(&name.text), name.span);
-        self.flat.vars[var].init = init.and_then(|init| self.value(init, "an initial value"));
-        self.flat.vars[var].declared = ty;
-        self.flat.vars[var].role = role;
+        let var = self.out.var(Some(&name.text), name.span);
+        self.out.flat.vars[var].init = init.and_then(|init| self.value(init, "an initial value"));
+        self.out.flat.vars[var].declared = ty;
+        self.out.flat.vars[var].role = role;
         self.bind(Space::Value, name, Binding::Signal(var));
         var
     }
 
     /// The scope of a module, which is made when it is first used.
     pub(super) fn module(&mut self, name: &'a Name) -> Option<ScopeId> {
-        if let Some(&scope) = self.modules.get(name.text.as_str()) {
+        if let Some(&scope) = self.scopes.modules.get(name.text.as_str()) {
             return Some(scope);
         }
-        let (outer, inside) = match self.find(Space::Module, &name.text) {
+        let (outer, inside) = match self.scopes.find(Space::Module, &name.text) {
             Some((outer, Binding::Module(inside))) => (outer, inside),
             _ => {
                 let file = self.program.modules.get(&name.text).map_or(&[][..], Vec::as_slice);
-                let outer = self.new_scope(None);
-                self.modules.insert(&name.text, outer);
+                let outer = self.scopes.add(None);
+                self.scopes.modules.insert(&name.text, outer);
                 self.within(outer, |this| this.declare_static(file));
                 let inside = file.iter().find_map(|declaration| match declaration {
                     Declaration::Module(found, inside) if found.text == name.text => Some(inside),
@@ -128,7 +129,7 @@ impl<'a> Expander<'a> {
                 });
                 let Some(inside) = inside else {
                     let message = format!("`{0}.sig` does not declare `module {0}`", name.text);
-                    self.report(
+                    self.out.report(
                         Diagnostic::new(Code::ModuleNotFound, message),
                         name.span,
                         "used here",
@@ -138,36 +139,36 @@ impl<'a> Expander<'a> {
                 (outer, inside.as_slice())
             }
         };
-        let scope = self.new_scope(Some(outer));
-        self.modules.insert(&name.text, scope);
+        let scope = self.scopes.add(Some(outer));
+        self.scopes.modules.insert(&name.text, scope);
         self.within(scope, |this| this.declare_static(inside));
         Some(scope)
     }
 
     /// Looks a name up, and works out its value or type if that is still to do.
     pub(super) fn resolve(&mut self, space: Space, name: &'a Name) -> Option<Binding<'a>> {
-        let (scope, found) = self.find(space, &name.text)?;
+        let (scope, found) = self.scopes.find(space, &name.text)?;
         let done = match found {
             Binding::PendingConstant(ty, value) => {
-                self.rebind(scope, space, &name.text, Binding::InProgress);
+                self.scopes.rebind(scope, space, &name.text, Binding::InProgress);
                 self.within(scope, |this| {
                     let found = this.value(value, "a constant")?;
                     this.typed_value(found, ty, value.span).map(Binding::Constant)
                 })
             }
             Binding::PendingType(ty) => {
-                self.rebind(scope, space, &name.text, Binding::InProgress);
+                self.scopes.rebind(scope, space, &name.text, Binding::InProgress);
                 self.within(scope, |this| this.ty(ty, Some(&name.text))).map(Binding::Type)
             }
             Binding::InProgress => {
                 let message = format!("`{}` is defined in terms of itself", name.text);
-                self.report(Diagnostic::new(Code::Recursion, message), name.span, "used here");
+                self.out.report(Diagnostic::new(Code::Recursion, message), name.span, "used here");
                 return Some(Binding::Broken);
             }
             found => return Some(found),
         };
         let done = done.unwrap_or(Binding::Broken);
-        self.rebind(scope, space, &name.text, done.clone());
+        self.scopes.rebind(scope, space, &name.text, done.clone());
         Some(done)
     }
 
@@ -180,39 +181,45 @@ impl<'a> Expander<'a> {
     ) -> Option<Value> {
         let Some(declared) = ty else { return Some(value) };
         let ty = self.ty(declared, None)?;
-        self.afford(ty.size() as usize / 16, span).then_some(())?;
-        let converted = value.to(&ty, &self.flat.enums);
+        self.out.afford(ty.size() as usize / 16, span).then_some(())?;
+        let converted = value.to(&ty, &self.out.flat.enums);
         if converted.is_none() {
-            let ty = ty.show(&self.flat.enums.all);
+            let ty = ty.show(&self.out.flat.enums.all);
             let misfit =
                 Diagnostic::new(Code::TypeMismatch, format!("this value does not fit `{ty}`"))
                     .label(span, "this value")
                     .label(declared.span, "the declared type");
-            self.report(misfit, span, "");
+            self.out.report(misfit, span, "");
         }
         converted.map(Value::declared)
     }
 
     /// The value of a static expression. `role` says why it must be static.
     pub(super) fn value(&mut self, expr: &'a Expr, role: &str) -> Option<Value> {
-        let mark = self.mark();
+        let mark = self.out.mark();
         let node = self.expr(expr);
-        let value = self.flat.constant(node).cloned();
-        let broken =
-            self.nodes_since(mark).any(|id| matches!(self.flat.nodes[id].kind, Kind::Error));
+        let value = self.out.flat.constant(node).cloned();
+        let broken = self
+            .out
+            .nodes_since(mark)
+            .any(|id| matches!(self.out.flat.nodes[id].kind, Kind::Error));
         if value.is_none() && !broken {
-            let reads = |id| !self.flat.nodes[id].kind.is_pointwise();
-            let text = match self.nodes_since(mark).any(reads) {
+            let reads = |id| !self.out.flat.nodes[id].kind.is_pointwise();
+            let text = match self.out.nodes_since(mark).any(reads) {
                 true => "this depends on a signal",
                 false => "this cannot be worked out",
             };
             let message = format!("{role} must be known before the program runs");
             let help =
                 "use literals, constants and static parameters, with operators that suit them";
-            self.report(Diagnostic::new(Code::NotConstant, message).help(help), expr.span, text);
+            self.out.report(
+                Diagnostic::new(Code::NotConstant, message).help(help),
+                expr.span,
+                text,
+            );
         }
-        if self.flat.equations.len() == mark.equations {
-            self.flat.nodes.truncate(mark.nodes);
+        if self.out.flat.equations.len() == mark.equations {
+            self.out.flat.nodes.truncate(mark.nodes);
         }
         value
     }
@@ -221,7 +228,11 @@ impl<'a> Expander<'a> {
         let integer = self.value(expr, role)?.as_integer();
         if integer.is_none() {
             let message = format!("{role} must be an integer");
-            self.report(Diagnostic::new(Code::TypeMismatch, message), expr.span, "not an integer");
+            self.out.report(
+                Diagnostic::new(Code::TypeMismatch, message),
+                expr.span,
+                "not an integer",
+            );
         }
         integer
     }
@@ -231,27 +242,19 @@ impl<'a> Expander<'a> {
         let len = self.integer(expr, role)?;
         if len < least {
             let message = format!("{role} must be at least {least}");
-            self.report(
+            self.out.report(
                 Diagnostic::new(Code::BadSize, message),
                 expr.span,
                 &format!("this is {len}"),
             );
             return None;
         }
-        self.fits_array(len as u64, expr.span).then_some(len as u32)
-    }
-
-    pub(super) fn fits_array(&mut self, size: u64, span: Span) -> bool {
-        if size > limits::ARRAY_SIZE {
-            let message = format!("an array may hold at most {} values", limits::ARRAY_SIZE);
-            self.report(Diagnostic::new(Code::Limit, message), span, &format!("this needs {size}"));
-        }
-        size <= limits::ARRAY_SIZE
+        self.out.fits_array(len as u64, expr.span).then_some(len as u32)
     }
 
     fn ty(&mut self, ty: &'a TypeExpr, name: Option<&str>) -> Option<Type> {
         let found = crate::deep(|| self.unchecked_type(ty, name))?;
-        self.fits_array(found.size(), ty.span).then_some(found)
+        self.out.fits_array(found.size(), ty.span).then_some(found)
     }
 
     fn unchecked_type(&mut self, ty: &'a TypeExpr, name: Option<&str>) -> Option<Type> {
@@ -264,7 +267,7 @@ impl<'a> Expander<'a> {
                     let message =
                         "a range needs an integer type that holds it, and its lower bound first";
                     let text = format!("this is {low} to {high}");
-                    self.report(Diagnostic::new(Code::BadSize, message), ty.span, &text);
+                    self.out.report(Diagnostic::new(Code::BadSize, message), ty.span, &text);
                     return None;
                 }
                 Some(Type::Range(*scalar, low, high))
@@ -273,7 +276,7 @@ impl<'a> Expander<'a> {
                 Some(Binding::Type(ty)) => Some(ty),
                 Some(_) => None,
                 None => {
-                    self.unknown(Space::Type, name, name.span);
+                    self.scopes.report_unknown(&mut self.out, Space::Type, name, name.span);
                     None
                 }
             },
@@ -289,7 +292,7 @@ impl<'a> Expander<'a> {
                 let values: Vec<String> = values.iter().map(|value| value.text.clone()).collect();
                 let unnamed = format!("enum_{}", values[0]);
                 Some(Type::Scalar(Scalar::Enum(
-                    self.flat.enums.intern(name.unwrap_or(&unnamed), values),
+                    self.out.flat.enums.intern(name.unwrap_or(&unnamed), values),
                 )))
             }
             TypeKind::Struct(groups) => {
@@ -304,7 +307,7 @@ impl<'a> Expander<'a> {
                 }
                 if fields.is_empty() || groups.iter().any(|group| group.ty.is_none()) {
                     let message = "a `struct` needs at least one field, and a type for each";
-                    self.report(
+                    self.out.report(
                         Diagnostic::new(Code::CannotInfer, message),
                         ty.span,
                         "in this type",

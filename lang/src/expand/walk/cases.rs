@@ -18,9 +18,9 @@ impl<'a> Expander<'a> {
         otherwise: Option<&'a Process>,
     ) {
         let value = self.expr(subject);
-        let subject_kind = match self.flat.constant(value) {
+        let subject_kind = match self.out.flat.constant(value) {
             Some(value) => Kind::Const(value.clone()),
-            None => Kind::Var(self.share(value)),
+            None => Kind::Var(self.out.share(value)),
         };
         let subject = (&subject_kind, subject.span);
         for (choices, branch) in branches {
@@ -29,7 +29,7 @@ impl<'a> Expander<'a> {
         }
         if let Some(branch) = otherwise {
             let other = self.among(subject, branches.iter().flat_map(|(choices, _)| choices));
-            let chosen = self.apply(Kind::Unary(Unary::Not), vec![other], branch.span);
+            let chosen = self.out.apply(Kind::Unary(Unary::Not), vec![other], branch.span);
             self.branch(chosen, branch);
         }
     }
@@ -47,7 +47,7 @@ impl<'a> Expander<'a> {
                 Some(high) => {
                     let above = self.compare(subject, Comparison::GreaterEqual, low);
                     let below = self.compare(subject, Comparison::LessEqual, high);
-                    self.apply(
+                    self.out.apply(
                         Kind::Binary(Binary::And),
                         vec![above, below],
                         low.span.to(high.span),
@@ -56,13 +56,13 @@ impl<'a> Expander<'a> {
             };
             any = Some(match any {
                 Some(any) => {
-                    let span = self.flat.nodes[any].origin.span.to(low.span);
-                    self.apply(Kind::Binary(Binary::Or), vec![any, test], span)
+                    let span = self.out.flat.nodes[any].origin.span.to(low.span);
+                    self.out.apply(Kind::Binary(Binary::Or), vec![any, test], span)
                 }
                 None => test,
             });
         }
-        any.unwrap_or_else(|| self.node(Kind::Error, vec![], subject.1))
+        any.unwrap_or_else(|| self.out.node(Kind::Error, vec![], subject.1))
     }
 
     fn compare(
@@ -73,31 +73,32 @@ impl<'a> Expander<'a> {
     ) -> NodeId {
         let kind = self.value(choice, "a choice of `case`").map_or(Kind::Error, Kind::Const);
         let sides = vec![
-            self.node(subject.0.clone(), vec![], subject.1),
-            self.node(kind, vec![], choice.span),
+            self.out.node(subject.0.clone(), vec![], subject.1),
+            self.out.node(kind, vec![], choice.span),
         ];
-        self.apply(Kind::Binary(Binary::Compare(comparison)), sides, choice.span)
+        self.out.apply(Kind::Binary(Binary::Compare(comparison)), sides, choice.span)
     }
 
     fn branch(&mut self, chosen: NodeId, body: &'a Process) {
         // A static choice leaves no trace of the `case`.
-        match self.flat.constant(chosen).map(|value| value.as_boolean()) {
+        match self.out.flat.constant(chosen).map(|value| value.as_boolean()) {
             Some(Some(true)) => return self.process(body),
             Some(_) => return,
             None => {}
         }
-        let clock = self.node(Kind::Sample, vec![chosen], self.flat.nodes[chosen].origin.span);
-        let mode: VarId = self.share(clock);
-        let outer = self.mode.replace(mode);
-        let mark = self.mark();
+        let clock =
+            self.out.node(Kind::Sample, vec![chosen], self.out.flat.nodes[chosen].origin.span);
+        let mode: VarId = self.out.share(clock);
+        let outer = self.out.mode.replace(mode);
+        let mark = self.out.mark();
         self.process(body);
         let copies =
-            self.localise(mark, |equation, _| equation.how == How::Defines(Definition::Total));
-        self.mode = outer;
+            self.out.localise(mark, |equation, _| equation.how == How::Defines(Definition::Total));
+        self.out.mode = outer;
         for (var, copy) in copies {
-            let span = self.flat.vars[copy].origin.span;
-            let value = self.node(Kind::Var(copy), vec![], span);
-            self.equate(var, How::Defines(Definition::Partial), value, span);
+            let span = self.out.flat.vars[copy].origin.span;
+            let value = self.out.node(Kind::Var(copy), vec![], span);
+            self.out.equate(var, How::Defines(Definition::Partial), value, span);
         }
     }
 }
