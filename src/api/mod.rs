@@ -55,8 +55,9 @@ struct Compiled {
     externals: Externals,
     engine: Engine,
     discrete: OnceLock<Arc<instance::Code>>,
-    /// For the other solvers, and for those with quantised states.
-    timed: [OnceLock<Arc<Assembly>>; 2],
+    timed: OnceLock<Arc<Assembly>>,
+    /// The same, for the solvers with quantised states.
+    quantised: OnceLock<Arc<Assembly>>,
     columns: OnceLock<Arc<[signals::Columns; 2]>>,
 }
 
@@ -124,7 +125,7 @@ impl Compiler {
         })?;
         let externals = Externals::link(&checked.kernel, &libraries)
             .map_err(|errors| Error::of(&checked.sources, errors))?;
-        let (discrete, timed, columns) = Default::default();
+        let (discrete, timed, quantised, columns) = Default::default();
         Ok(Program(Arc::new(Compiled {
             checked,
             warnings,
@@ -132,6 +133,7 @@ impl Compiler {
             engine: self.engine,
             discrete,
             timed,
+            quantised,
             columns,
         })))
     }

@@ -9,6 +9,7 @@ use super::signals::Columns;
 use super::{Error, Instance, Program, Settings, Signals};
 use crate::report::Message;
 use crate::run::driver::Driver;
+use crate::trace::Column;
 
 /// One instance of a program in a network. Its links carry [`Signals`].
 ///
@@ -23,8 +24,13 @@ pub struct Process {
 }
 
 enum Body {
-    /// With the outputs of the latest instant, and whether they are still to be sent.
-    Discrete(Instance, Signals, bool),
+    Discrete {
+        instance: Instance,
+        /// Those of the latest instant.
+        outputs: Signals,
+        /// Whether they are still to be sent.
+        is_waiting: bool,
+    },
     Timed(Box<Timed>),
 }
 
@@ -50,7 +56,11 @@ impl Program {
             {
                 return Err(self.misuse("`sample` must be above zero".to_owned()));
             }
-            false => Body::Discrete(self.instance()?, Signals::new(), false),
+            false => Body::Discrete {
+                instance: self.instance()?,
+                outputs: Signals::new(),
+                is_waiting: false,
+            },
             true => Body::Timed(Box::new(Timed::new(self, settings, first)?)),
         };
         Ok(Process {
@@ -105,10 +115,10 @@ impl Timed {
         offered.map_err(|error| self.program.error(error))
     }
 
-    fn outputs(&mut self, date: Date, dense: bool) -> Signals {
+    fn outputs(&mut self, date: Date, wanted: fn(&Column) -> bool) -> Signals {
         self.driver.place_paced(date, &mut self.row);
         self.driver.assembly.complete(self.program.faults().kernel, &mut self.row);
-        self.columns[1].read(&self.row, |column| column.dense == dense, Signals::new())
+        self.columns[1].read(&self.row, wanted, Signals::new())
     }
 
     /// Runs the next date, or every date up to that of the inputs.
@@ -129,7 +139,10 @@ impl Timed {
             {
                 return Err(self.program.error(error));
             } else if activity.has_sent {
-                sent.extend(Some(self.outputs(date, false)).filter(|signals| !signals.is_empty()));
+                sent.extend(
+                    Some(self.outputs(date, |column| !column.dense))
+                        .filter(|signals| !signals.is_empty()),
+                );
             }
         }
         self.now = self.now.max(end);
@@ -142,9 +155,9 @@ impl Component for Process {
 
     fn next_dates(&self, since: Date) -> (Date, Date) {
         let output = match &self.body {
-            Body::Discrete(_, _, true) => since,
+            Body::Discrete { is_waiting: true, .. } => since,
             Body::Timed(timed) if timed.offered.is_some() => since,
-            Body::Discrete(..) => Date::NEVER,
+            Body::Discrete { .. } => Date::NEVER,
             Body::Timed(timed) => self.origin + (timed.driver.next_date() - Date::START),
         };
         (self.next_sample().max(since), output.max(since))
@@ -156,17 +169,19 @@ impl Component for Process {
 
     fn continuous_output(&mut self, at: Moment) -> Result<Option<Signals>, Failure> {
         Ok(match &mut self.body {
-            Body::Discrete(_, outputs, _) => Some(outputs.clone()),
+            Body::Discrete { outputs, .. } => Some(outputs.clone()),
             Body::Timed(timed) => {
                 let own = Date::START + (at.date - self.origin);
-                Some(timed.outputs(own.min(timed.driver.next_date()).max(timed.now), true))
+                Some(timed.outputs(own.min(timed.driver.next_date()).max(timed.now), |column| {
+                    column.dense
+                }))
             }
         })
     }
 
     fn discrete_output(&mut self, _: Moment) -> Result<Vec<Signals>, Failure> {
         Ok(match &mut self.body {
-            Body::Discrete(_, outputs, is_waiting) => {
+            Body::Discrete { outputs, is_waiting, .. } => {
                 *is_waiting = false;
                 vec![outputs.clone()]
             }
@@ -183,7 +198,7 @@ impl Component for Process {
         let given: Vec<&Signals> =
             inputs.samples.iter().chain(&inputs.events).map(|input| &input.1).collect();
         match &mut self.body {
-            Body::Discrete(instance, outputs, is_waiting) => {
+            Body::Discrete { instance, outputs, is_waiting } => {
                 *outputs = instance.step_on(given.iter().flat_map(|signals| signals.iter()))?;
                 *is_waiting = !outputs.is_empty();
             }

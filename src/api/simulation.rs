@@ -184,7 +184,9 @@ impl Program {
             return Err(self.misuse("`Solver::Bdf` needs epsig's Cargo feature `bdf`".to_owned()));
         }
         let compiled = &*self.0;
-        Ok(compiled.timed[usize::from(settings.options().is_quantised())].get_or_init(|| {
+        let cache =
+            if settings.options().is_quantised() { &compiled.quantised } else { &compiled.timed };
+        Ok(cache.get_or_init(|| {
             let shown: Vec<_> = compiled.checked.kernel.outputs.iter().collect();
             Arc::new(Assembly::new(
                 &compiled.checked,

@@ -11,7 +11,7 @@ use super::outcome::{Failure, Outcome, say};
 use super::overwriting::UsedFiles;
 use super::session::{Form, Session};
 use super::streams;
-use crate::backend::c::{self, Flows, Input};
+use crate::backend::c::{self, Flows, Input, Unit};
 use crate::backend::fmu::{self, Fmu};
 use crate::pipeline::Checked;
 use crate::run::faults::Faults;
@@ -66,13 +66,14 @@ fn discrete(session: &Session, checked: &Checked, main: bool) -> Files {
     let outputs = Vec::from_iter(&kernel.outputs);
     let (program, entry) = step::discrete(kernel, solved, &outputs);
     let plain = Input { kernel, solved, sources, program: &program, entry, hosted: None };
+    let unit = Unit::new(plain);
     as_bytes(match main.then(|| checked.for_flows()) {
-        None => c::files(plain, None),
-        Some(Ok(None)) => c::files(plain, Some(Flows::Same)),
+        None => c::files(&unit, None),
+        Some(Ok(None)) => c::files(&unit, Some(Flows::Same)),
         Some(Ok(Some(solved))) => {
             let (program, entry) = step::discrete(kernel, &solved, &outputs);
             let other = Input { solved: &solved, program: &program, entry, ..plain };
-            c::files(plain, Some(Flows::Other(other)))
+            c::files(&unit, Some(Flows::Other(other)))
         }
         Some(Err(errors)) => {
             if let Some(error) = errors.first().filter(|_| session.is_for_people()) {
@@ -81,7 +82,7 @@ fn discrete(session: &Session, checked: &Checked, main: bool) -> Files {
                     error.message
                 ));
             }
-            c::files(plain, Some(Flows::Refused))
+            c::files(&unit, Some(Flows::Refused))
         }
     })
 }
@@ -105,7 +106,7 @@ fn timed(session: &Session, checked: &Checked, options: &Build) -> Outcome<Files
         hosted: Some(&hosted),
     };
     if !options.fmu {
-        return Ok(as_bytes(c::files(input, None)));
+        return Ok(as_bytes(c::files(&Unit::new(input), None)));
     }
     let mut fmu = fmu::sources(input, &hosted);
     match compile(&fmu) {

@@ -1,4 +1,9 @@
 //! Reads a table of inputs as people save it, and says where and why it is wrong.
+//!
+//! Spreadsheets differ in their separator and their decimal mark, and put titles above the table.
+//! The reader therefore looks among the first lines for the header, by the names that the run
+//! needs, and takes the separator from that. Rows are then read one at a time, so a run can follow
+//! a pipe. A line with no quote is split directly, and any other by `csv-core`.
 
 use epsig_lang::{Code, Diagnostic, Span, closest, list};
 

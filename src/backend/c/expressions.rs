@@ -3,9 +3,10 @@
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Binary, Comparison, Unary};
 
+use super::helpers::{self, Helpers};
 use super::names::Home;
-use super::{Writer, helpers};
-use crate::step::{Expr, Place, Segment};
+use super::unit::Unit;
+use crate::step::{Expr, Place, Segment, VarId};
 
 /// How tightly an expression holds together.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,33 +38,31 @@ fn is_plain_int(expr: &Expr) -> bool {
     }
 }
 
-impl Writer<'_> {
-    pub(super) fn expr(&mut self, expr: &Expr) -> String {
+/// How a function gets at the structures that hold its variables.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// `state->x`
+    Parameters,
+    /// `frame->state->x`
+    Frame,
+}
+
+/// Writes the expressions of one function.
+pub struct Expressions<'a> {
+    pub unit: &'a Unit<'a>,
+    pub reach: Reach,
+    /// Those that it has called.
+    pub helpers: &'a mut Helpers,
+}
+
+impl Expressions<'_> {
+    pub fn expr(&mut self, expr: &Expr) -> String {
         self.text(expr).0
     }
 
-    pub(super) fn literal(&self, ty: Scalar, bits: u64) -> String {
-        let (real, integer) = (f64::from_bits(bits), bits as i64);
-        match ty {
-            Scalar::Event | Scalar::Boolean => (bits != 0).to_string(),
-            Scalar::Real if real.is_nan() => "(double)NAN".to_owned(),
-            Scalar::Real if real.is_infinite() => {
-                format!("{}(double)INFINITY", if real < 0.0 { "-" } else { "" })
-            }
-            Scalar::Real => format!("{real:?}"),
-            Scalar::Enum(id) => self.names.enums[id].1[bits as usize].clone(),
-            Scalar::Long if integer == i64::MIN => "INT64_MIN".to_owned(),
-            Scalar::Long => {
-                format!("{}INT64_C({})", if integer < 0 { "-" } else { "" }, integer.abs())
-            }
-            _ if integer == i64::from(i32::MIN) => "INT32_MIN".to_owned(),
-            _ => integer.to_string(),
-        }
-    }
-
     /// The whole variable.
-    pub(super) fn variable(&self, var: crate::step::VarId) -> String {
-        let named = &self.names.vars[&var];
+    pub fn variable(&self, var: VarId) -> String {
+        let named = &self.unit.names.vars[&var];
         let owner = match named.home {
             Home::Local | Home::Constant => return named.name.clone(),
             Home::Work => "work->",
@@ -72,32 +71,19 @@ impl Writer<'_> {
             Home::Input => "in->",
             Home::Output => "out->",
         };
-        match self.is_in_part {
-            true => format!("{}->{owner}{}", self.names.frame, named.name),
-            false => format!("{owner}{}", named.name),
+        match self.reach {
+            Reach::Frame => format!("{}->{owner}{}", self.unit.names.frame, named.name),
+            Reach::Parameters => format!("{owner}{}", named.name),
         }
     }
 
-    /// Whether the variable is one plain array in C. That of a port has the declared shape.
-    pub(super) fn is_flat(&self, place: &Place) -> bool {
-        let is_text =
-            place.ty == Scalar::String && self.names.vars[&place.var].home == Home::Output;
-        !is_text
-            && self.names.vars[&place.var]
-                .path
-                .iter()
-                .rev()
-                .skip(1)
-                .all(|segment| matches!(segment, Segment::Field(_)))
-    }
-
-    pub(super) fn place(&mut self, place: &Place) -> String {
+    pub fn place(&mut self, place: &Place) -> String {
         let mut text = self.variable(place.var);
-        let (path, index) = (self.names.vars[&place.var].path.clone(), place.index.as_deref());
+        let (path, index) = (self.unit.names.vars[&place.var].path.clone(), place.index.as_deref());
         if path.is_empty() {
             return index.map_or(text.clone(), |index| format!("{text}[{}]", self.expr(index)));
         }
-        let whole = self.input.program.vars[place.var].len();
+        let whole = self.unit.input.program.vars[place.var].len();
         let mut stride = whole;
         for segment in path {
             match (segment, index) {
@@ -158,12 +144,12 @@ impl Writer<'_> {
     fn text(&mut self, expr: &Expr) -> Text {
         match expr {
             Expr::Const(ty, bits) => {
-                let text = self.literal(*ty, *bits);
+                let text = self.unit.literal(*ty, *bits);
                 let binding =
                     if text.starts_with(['-', '(']) { Binding::Prefix } else { Binding::Primary };
                 (text, binding)
             }
-            Expr::Fault(id) => (self.names.statuses[*id].clone(), Binding::Primary),
+            Expr::Fault(id) => (self.unit.names.statuses[*id].clone(), Binding::Primary),
             Expr::Load(place) => (self.place(place), Binding::Primary),
             Expr::Unary(op, ty, x) => match (op, ty) {
                 (Unary::Not, _) => self.prefix("!", x),
@@ -173,7 +159,9 @@ impl Writer<'_> {
                 (Unary::Abs, _) => self.helper("abs", *ty, expr.operands()),
                 (Unary::Math(function), _) => self.call(function.name(), expr.operands()),
                 (Unary::Cast(to), Scalar::Real) => self.helper("saturate", *to, expr.operands()),
-                (Unary::Cast(to), _) => self.prefix(&format!("({})", self.names.scalar(*to)), x),
+                (Unary::Cast(to), _) => {
+                    self.prefix(&format!("({})", self.unit.names.scalar(*to)), x)
+                }
             },
             Expr::Binary(op, ty, parts) => self.binary(*op, *ty, parts),
             Expr::Exact(op, parts) if parts.iter().all(is_plain_int) => {
@@ -196,7 +184,7 @@ impl Writer<'_> {
                     // The result has been widened to `int`.
                     match expr.ty() {
                         ty @ (Scalar::Short | Scalar::Char) => {
-                            (format!("({})({text})", self.names.scalar(ty)), Binding::Prefix)
+                            (format!("({})({text})", self.unit.names.scalar(ty)), Binding::Prefix)
                         }
                         _ => (text, Binding::Choice),
                     }

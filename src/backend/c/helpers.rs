@@ -1,9 +1,13 @@
 //! The small functions that give C's operators the meaning of SIGNAL's, with nothing undefined.
 
+use std::collections::BTreeSet;
+
 use epsig_lang::Scalar;
 
 /// An operation by its place in [`TEMPLATES`], and the type that it works on.
 pub type Helper = (usize, Scalar);
+
+pub type Helpers = BTreeSet<Helper>;
 
 const TYPES: [Scalar; 5] =
     [Scalar::Short, Scalar::Integer, Scalar::Long, Scalar::Real, Scalar::Char];

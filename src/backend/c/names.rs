@@ -1,4 +1,8 @@
 //! Gives everything a C name: the source's own where C allows, and never one twice.
+//!
+//! Names are given out in the order of their importance, since a later one gives way to an earlier:
+//! what C and the interface need, the user's types, the ports, the named signals, and last the
+//! temporaries and the parts. A signal `double` is `double_`, and a second `x` is `x_2`.
 
 use std::sync::LazyLock;
 
@@ -7,7 +11,7 @@ use epsig_lang::kernel::Binary;
 use epsig_lang::{EnumId, IdVec, Scalar, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Input;
+use super::input::Input;
 use crate::step::{Fault, FaultId, PortVars, RoutineId, Segment, Stmt, Storage, VarId, walk};
 
 /// Keywords of C and C++, and the macros without operands that standard headers define.
@@ -82,6 +86,9 @@ impl Scope {
         name
     }
 }
+
+/// The index of the loop that copies an array element by element. No variable has this number.
+pub const COPY_INDEX: VarId = VarId(u32::MAX);
 
 /// Where a variable lives in C.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -209,6 +216,9 @@ impl Names {
             names.vars.extend(port.consumed.map(named));
         }
         names.name_variables(input);
+        names
+            .vars
+            .insert(COPY_INDEX, Named { home: Home::Local, name: "i_".to_owned(), path: vec![] });
         let (prefix, globals) = (&names.prefix, &mut names.globals);
         names.parts = program
             .routines

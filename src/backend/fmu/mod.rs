@@ -13,6 +13,7 @@ use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::c::{self, Input};
 use super::prototypes::is_maths;
+use crate::step::Area;
 use crate::step::timed::Hosted;
 
 /// The files of an FMU, each with its path in the archive.
@@ -67,8 +68,10 @@ pub fn refusals(kernel: &Kernel, readings: &[Reading]) -> Vec<Diagnostic> {
 
 /// All but the binary.
 pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
-    let (identifier, [inputs, outputs]) = c::cells(input);
-    let mut files = c::files(input, None);
+    let unit = c::Unit::new(input);
+    let identifier = unit.names.prefix.clone();
+    let [inputs, outputs] = [Area::Input, Area::Output].map(|area| c::cells(&unit, area));
+    let mut files = c::files(&unit, None);
     let token = format!(
         "{{epsig-{:016x}}}",
         files
@@ -99,7 +102,7 @@ pub fn sources(input: Input, hosted: &Hosted) -> Fmu {
         ("$OUTPUT_ROWS", rows(&outputs)),
         ("$INPUTS", inputs.len().to_string()),
         ("$OUTPUTS", outputs.len().to_string()),
-        ("$UNDEFINES", c::undefine_macros(input)),
+        ("$UNDEFINES", unit.undefine_macros()),
         ("$TOKEN", token.clone()),
         ("$P", identifier.clone()),
     ];

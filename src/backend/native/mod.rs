@@ -98,7 +98,7 @@ impl Code {
                     unit,
                     builder,
                     &program.routines[routine].body,
-                    batch == Batch::Block && routine == entry,
+                    if routine == entry { batch } else { Batch::Instant },
                 );
             })?;
         }

@@ -9,6 +9,7 @@ use cranelift_frontend::{FunctionBuilder, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::statements::{Translator, Unit};
+use crate::backend::frame::Batch;
 use crate::step::{Access, Area, Expr, Place, Program, Stmt, Storage, VarId, walk};
 
 /// More scalars of the state than this would only be spilled.
@@ -34,12 +35,12 @@ struct Rows {
     exit: Block,
 }
 
-/// With `repeats`, the body runs once for each row.
+/// The body runs once for each row of a batch.
 pub fn translate<'a>(
     unit: Unit<'a>,
     builder: &'a mut FunctionBuilder,
     body: &[Stmt],
-    repeats: bool,
+    batch: Batch,
 ) {
     let program = unit.program;
     let Some(&[memory, input, output, count]) =
@@ -58,7 +59,7 @@ pub fn translate<'a>(
         variable
     });
     let mut this = Translator { unit, builder, areas, registers: FxHashMap::default(), failure };
-    let (locals, state) = in_registers(program, body, repeats);
+    let (locals, state) = in_registers(program, body, batch);
     for &var in &state {
         let value = this.load(&program.place(var));
         this.give_register(var, value);
@@ -67,7 +68,7 @@ pub fn translate<'a>(
     let rows = Rows { input, output, left, locals, exit };
     match automaton(body, &state) {
         Some(automaton) => this.rows_by_state(&rows, &automaton),
-        None => this.plain_rows(&rows, body, repeats),
+        None => this.plain_rows(&rows, body, batch),
     }
 
     this.builder.switch_to_block(failure);
@@ -88,7 +89,7 @@ pub fn translate<'a>(
 }
 
 /// The variables that can do without memory, and those among them that belong to the state.
-fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>, Vec<VarId>) {
+fn in_registers(program: &Program, body: &[Stmt], batch: Batch) -> (Vec<VarId>, Vec<VarId>) {
     let (mut scalars, mut pinned, mut calls_out) = (vec![], FxHashSet::default(), false);
     walk(body, &mut |stmt| {
         calls_out |= matches!(stmt, Stmt::Run(_));
@@ -113,7 +114,7 @@ fn in_registers(program: &Program, body: &[Stmt], repeats: bool) -> (Vec<VarId>,
         body.iter().for_each(|stmt| stmt.vars(&mut |var, _| _ = always.insert(var)));
         state.retain(|var| always.contains(var));
     }
-    if !repeats || calls_out || state.len() > MOST_IN_REGISTERS {
+    if batch == Batch::Instant || calls_out || state.len() > MOST_IN_REGISTERS {
         state.clear();
     }
     (of(Storage::Local), state)
@@ -139,12 +140,12 @@ fn automaton<'a>(body: &'a [Stmt], in_registers: &[VarId]) -> Option<Automaton<'
 }
 
 impl Translator<'_, '_> {
-    fn plain_rows(&mut self, rows: &Rows, body: &[Stmt], repeats: bool) {
+    fn plain_rows(&mut self, rows: &Rows, body: &[Stmt], batch: Batch) {
         let row = self.builder.create_block();
         self.builder.ins().jump(row, &[]);
         self.begin_row(rows, row);
         self.block(body);
-        if repeats {
+        if batch == Batch::Block {
             self.end_row(rows, row);
         } else {
             let done = self.builder.ins().iconst(types::I64, 0);
