@@ -15,6 +15,9 @@
 //!
 //! Each module uses only those above it.
 
+// Only the implicit method asks for some of what a model offers.
+#![cfg_attr(not(feature = "bdf"), allow(dead_code))]
+
 mod diagnostics;
 pub mod enclosure;
 mod events;

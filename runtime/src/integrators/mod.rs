@@ -243,6 +243,7 @@ impl Integrator {
     /// Goes on from `y`, at the end of the latest step.
     fn turn_implicit(&mut self, field: &mut VectorField, state: &mut ModelState, y: &[f64]) {
         self.active = Active::Implicit;
+        #[cfg(feature = "bdf")]
         self.prepare_implicit(field, state, y);
         let time = self.span.end;
         self.parts().0.restart(field, state, time, y);
