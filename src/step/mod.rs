@@ -31,7 +31,7 @@ use epsig_lang::kernel::{Dims, ExternalId, Kernel, Port, SignalId};
 use epsig_lang::{IdVec, Scalar};
 
 pub use expr::{Expr, Place};
-pub use outline::outline;
+pub use outline::outline_stores;
 pub use ports::{PortVars, Segment};
 
 epsig_lang::id!(VarId);

@@ -32,10 +32,25 @@ pub fn outline(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
     entry
 }
 
+/// The same for a body that only stores constants in the state. That is gcc's worst case, so it is
+/// always cut finely.
+pub fn outline_stores(program: &mut Program, mut body: Vec<Stmt>) -> RoutineId {
+    const STORE: usize = 3;
+    let sizes = vec![STORE; body.len()];
+    cut(program, &mut body, sizes, 100 * STORE);
+    program.routines.push(Routine { body })
+}
+
 /// Moves parts of a block into routines until it is small, and gives its size.
 fn shrink(program: &mut Program, block: &mut Vec<Stmt>) -> usize {
-    let mut sizes: Vec<usize> = block.iter_mut().map(|stmt| shrink_inside(program, stmt)).collect();
+    let sizes: Vec<usize> = block.iter_mut().map(|stmt| shrink_inside(program, stmt)).collect();
     let piece = if sizes.iter().sum::<usize>() > HUGE { FINE } else { LARGEST };
+    cut(program, block, sizes, piece)
+}
+
+/// Cuts a block with statements of these sizes into routines of size `piece`, and their runs in
+/// turn, until it is small. Gives its size.
+fn cut(program: &mut Program, block: &mut Vec<Stmt>, mut sizes: Vec<usize>, piece: usize) -> usize {
     while sizes.iter().sum::<usize>() > LARGEST {
         let (mut body, mut size) = (vec![], 0);
         let count = block.len();

@@ -52,9 +52,9 @@ fn running_sums() {
 #[test]
 fn a_reset_that_is_cut_misses_no_memory() {
     // Each stage adds its own first value once, so the sum is N(N + 1)/2.
-    let folder = Folder::with(&chain(801, "b := a + ((0 when ^a) $ init K)"));
-    assert_eq!(everywhere(&folder, "x\n0\n7\n"), (0, "instant,y\n1,321201\n2,7\n".to_owned()));
-    assert!(folder.read("c/P.c").contains("P_reset_part_1("));
+    let folder = Folder::with(&chain(601, "b := a + ((0 when ^a) $ init K)"));
+    assert_eq!(everywhere(&folder, "x\n0\n7\n"), (0, "instant,y\n1,180901\n2,7\n".to_owned()));
+    assert!(folder.read("c/P.c").contains("P_reset_part_6("));
 }
 
 #[test]

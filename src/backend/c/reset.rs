@@ -13,7 +13,7 @@ use super::names::{Home, Scope};
 use super::parts;
 use super::routines::Linkage;
 use super::unit::Unit;
-use crate::step::{Expr, Program, RoutineId, Stmt, VarId};
+use crate::step::{Expr, Program, RoutineId, Stmt, VarId, outline_stores};
 
 pub struct Reset {
     /// The first values of the arrays that need a table.
@@ -53,18 +53,18 @@ pub fn reset(unit: &Unit, linkage: Linkage) -> Reset {
     Reset { tables: writer.tables, functions, has_parts }
 }
 
-/// A program that has only the reset. An assignment to an array stands for all its elements.
+/// The routines of the reset, on the unit's variables, and its entry. An assignment to an array
+/// stands for all its elements.
 fn plan(unit: &Unit) -> (Program, RoutineId) {
-    let mut plan = Program::default();
-    plan.vars = unit.input.program.vars.clone();
-    let mut body = vec![];
+    let (program, mut body) = (unit.input.program, vec![]);
     for id in unit.names.living_in(Home::State) {
-        let var = &plan.vars[id];
+        let var = &program.vars[id];
         if var.init.iter().any(|&bits| bits != 0) {
-            body.push(Stmt::Assign(plan.place(id), Expr::Const(var.ty, var.init[0])));
+            body.push(Stmt::Assign(program.place(id), Expr::Const(var.ty, var.init[0])));
         }
     }
-    let entry = crate::step::outline(&mut plan, body);
+    let mut plan = Program::default();
+    let entry = outline_stores(&mut plan, body);
     (plan, entry)
 }
 
