@@ -15,8 +15,13 @@ use crate::backend::Externals;
 use crate::files::Folders;
 use crate::pipeline::{self, Checked, Request};
 use crate::report::Message;
-use crate::trace::{Aligned, Buffer, Csv, Sink, Table};
-use crate::verify::{Care, Controller, Property, Verdict, Verifier, Wish, Witness};
+use crate::run::table;
+use crate::step::Area;
+use crate::trace::{Aligned, Buffer, Csv, Sink, Stamp, Table};
+use crate::verify::{
+    Controller, ControllerForm, Expectation, Property, Verdict, Verifier, Witness, conclusion,
+    refusal, unwritable,
+};
 
 /// The signals with these names.
 fn ports<'a>(session: &Session, checked: &'a Checked, names: &[String]) -> Outcome<Vec<&'a Port>> {
@@ -30,16 +35,17 @@ fn verifier<'a>(
     properties: &Properties,
     reachable: &[String],
 ) -> Outcome<Verifier<'a>> {
-    let mut wishes = vec![];
-    for (wish, names) in [
-        (Wish::Always, &properties.always[..]),
-        (Wish::Never, &properties.never),
-        (Wish::Reachable, reachable),
+    let mut expectations = vec![];
+    for (expectation, names) in [
+        (Expectation::Always, &properties.always[..]),
+        (Expectation::Never, &properties.never),
+        (Expectation::Reachable, reachable),
     ] {
-        wishes.extend(ports(session, checked, names)?.into_iter().map(|port| (wish, port)));
+        expectations
+            .extend(ports(session, checked, names)?.into_iter().map(|port| (expectation, port)));
     }
     if let Some((_, port)) =
-        wishes.iter().find(|(_, port)| !port.ty.scalar().is_some_and(Scalar::is_boolean))
+        expectations.iter().find(|(_, port)| !port.ty.scalar().is_some_and(Scalar::is_boolean))
     {
         let error =
             Diagnostic::new(Code::TypeMismatch, format!("`{}` cannot be a property", port.name));
@@ -52,19 +58,40 @@ fn verifier<'a>(
         ));
     }
     let externals = Externals::link(&checked.kernel, &streams::libraries(&properties.link)?).ok();
-    Ok(Verifier::new(checked, &wishes, externals, properties.effort))
+    let Checked { kernel, solved, sources, .. } = checked;
+    Ok(Verifier::new(kernel, solved, sources, &expectations, externals, properties.effort))
 }
 
+/// A witness as a trace with these columns. Each row is the inputs, and then the outputs.
 fn text<S: Sink>(
-    verifier: &Verifier,
     witness: &Witness,
-    outputs: bool,
+    columns: &Table,
     sink: fn(&Table, Box<dyn io::Write>) -> S,
 ) -> String {
     let buffer = Buffer::default();
+    let mut sink = sink(columns, Box::new(buffer.clone()));
     // Memory takes whatever is written to it.
-    _ = verifier.write(witness, &mut sink(&verifier.columns(outputs), Box::new(buffer.clone())));
+    for (instant, number) in witness.instants.iter().zip(1..) {
+        let mut row = instant.input.clone();
+        row.extend(instant.output.iter().flatten());
+        row.resize(columns.width, 0);
+        _ = sink.row(Stamp::Instant(number), &row);
+    }
+    _ = sink.finish();
     buffer.text()
+}
+
+/// The columns of the inputs, and then those of the other shown signals.
+fn joined(mut inputs: Table, outputs: Table) -> Table {
+    let mut shown = outputs.columns;
+    shown.retain(|column| inputs.columns.iter().all(|input| input.name != column.name));
+    for column in &mut shown {
+        column.present += inputs.width;
+        column.value += inputs.width;
+    }
+    inputs.columns.extend(shown);
+    inputs.width += outputs.width;
+    inputs
 }
 
 fn used_files(checked: &Checked, program: &PathBuf, properties: &Properties) -> UsedFiles {
@@ -96,9 +123,9 @@ pub fn verify(options: &Verify) -> Outcome {
     let (mut proved, mut errors, mut witnesses, mut ranges_hold) =
         (vec![], vec![], vec![], verifier.has_ranges());
     for (property, verdict) in all {
-        let conclusion = verifier.conclusion(property, verdict);
-        ranges_hold &=
-            conclusion.is_ok() || !(verifier.is_range(property) || property == Property::GoesOn);
+        let conclusion = conclusion(&verifier, property, verdict);
+        ranges_hold &= conclusion.is_ok()
+            || !(verifier.is_range(property) || property == Property::DeadlockFree);
         witnesses.extend(if let Verdict::Witness(witness) = verdict {
             Some((conclusion.is_ok(), witness))
         } else {
@@ -127,11 +154,13 @@ pub fn verify(options: &Verify) -> Outcome {
     if let Some((_, witness)) =
         witnesses.into_iter().min_by_key(|(is_good, witness)| (*is_good, witness.instants.len()))
     {
+        let columns = |area| table(&checked.kernel, &checked.solved, verifier.program(), area);
         if !witness.instants.is_empty() {
-            print(&text(&verifier, witness, true, Aligned::new))?;
+            let all = joined(columns(Area::Input), columns(Area::Output));
+            print(&text(witness, &all, Aligned::new))?;
         }
         options.counterexample.iter().try_for_each(|path| {
-            streams::write(path, text(&verifier, witness, false, Csv::new).as_bytes())
+            streams::write(path, text(witness, &columns(Area::Input), Csv::new).as_bytes())
         })?;
     }
     outcome
@@ -147,7 +176,7 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
     let mut controllable = ports(&session, &checked, &options.controllable)?;
     let mut seen = rustc_hash::FxHashSet::default();
     controllable.retain(|port| seen.insert(port.name.clone()));
-    if let Some(refusal) = verifier.refusal(&controllable) {
+    if let Some(refusal) = refusal(&verifier, &controllable) {
         return Err(session.misuse(&checked.sources, refusal));
     }
     let goals = options.properties.always.iter().map(|name| format!(", and `{name}` true"));
@@ -159,18 +188,19 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
         list(controllable.iter().map(|port| &*port.name))
     );
     let mut flaw = String::new();
-    for care in [Care::Plain, Care::ForClocks] {
-        let controller = verifier.synthesize(&controllable, &banner, care).map_err(|error| {
-            let failure = failure(std::slice::from_ref(&error));
-            session.report(&checked.sources, vec![error]);
-            failure
-        })?;
+    for form in [ControllerForm::Plain, ControllerForm::ClockSafe] {
+        let controller = crate::verify::synthesize(&verifier, &controllable, &banner, form)
+            .map_err(|error| {
+                let failure = failure(std::slice::from_ref(&error));
+                session.report(&checked.sources, vec![error]);
+                failure
+            })?;
         match flaw_in(&session, &controller, &options.properties)? {
             Some(found) => flaw = found,
             None => return streams::write(&options.out, controller.text.as_bytes()),
         }
     }
-    Err(session.reject(&checked.sources, vec![verifier.unwritable(&controllable, &flaw)]))
+    Err(session.reject(&checked.sources, vec![unwritable(&verifier, &controllable, &flaw)]))
 }
 
 /// Checks a written controller, and searches it for a run that breaks it. The game was won on
@@ -195,9 +225,9 @@ fn flaw_in(
     let verdicts = verifier.decide();
     let mut broken = verifier.properties.iter().zip(&verdicts).filter(|(property, verdict)| {
         (controller.needs_proof || matches!(verdict, Verdict::Witness(_)))
-            && **property != Property::GoesOn
+            && **property != Property::DeadlockFree
     });
     let error =
-        broken.find_map(|(&property, verdict)| verifier.conclusion(property, verdict).err());
+        broken.find_map(|(&property, verdict)| conclusion(&verifier, property, verdict).err());
     Ok(error.map(|error| error.message))
 }

@@ -277,7 +277,7 @@ impl Checker<'_> {
         if let Some(kernel) = kernel.filter(|_| is_wanted()) {
             self.called.extend(kernel.instances.values().map(|each| each.process.to_string()));
             let solved = pipeline::solve(&kernel, &sources, Options::default(), &mut found);
-            self.programs.push((kernel, solved.map(|solved| solved.0)));
+            self.programs.push((kernel, solved.map(|clocks| clocks.solved)));
         }
         self.found.extend(found.into_iter().filter(|each| !needs_a_caller(each, role)));
     }

@@ -357,8 +357,9 @@ impl<'a> Builder<'a> {
             return place.var;
         }
         let var = self.local(Scalar::Boolean, &[]);
-        let name =
-            self.solved.clocks[id].spokesman.and_then(|id| self.kernel.signals[id].name.as_deref());
+        let name = self.solved.clocks[id]
+            .representative
+            .and_then(|id| self.kernel.signals[id].name.as_deref());
         self.program.vars[var].name = name.map(|name| format!("^{name}").into());
         self.scope.ticks.insert(id, self.program.load(var));
         var

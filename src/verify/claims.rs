@@ -1,32 +1,39 @@
 //! The clock constraints that `check` accepts because they hold in every reachable state.
+//!
+//! With two booleans that both flip at each instant, `(x when a) + (x when b)` is right if they
+//! start alike. The clock calculus knows nothing of what memories hold, so it can only pass such a
+//! constraint on as a *claim*. Each claim is a fault of the step program, to be shown unreachable.
 
 use epsig_clock_calculus::Solved;
-use epsig_clock_calculus::dynamics::Found;
+use epsig_lang::Diagnostic;
 use epsig_lang::kernel::Kernel;
 
-use super::model::{Effort, Model};
-use crate::step::{Fault, FaultId};
+use super::engines::bdd::BddChecker;
+use super::engines::{ModelChecker, Outcome};
+use super::system::{Cones, Criterion, Goal, Model, Precision, TransitionSystem};
+use crate::step::Fault;
 
 const MOST_ERRORS: usize = 20;
-const EFFORT: Effort = Effort { nodes: 1 << 18, work: 1_000_000 };
+/// `check` must stay quick, so the budget is small.
+const CHECKER: BddChecker = BddChecker { node_limits: &[1 << 18], work: 1_000_000 };
 
-/// The first few claims among the limits that are false, or too hard to prove.
-pub fn unproved_claims(kernel: &Kernel, solved: &Solved) -> impl Iterator<Item = usize> + use<> {
+/// The errors of the first few claims that are false, or too hard to prove.
+pub fn unproved_claims(kernel: &Kernel, solved: &Solved) -> Vec<Diagnostic> {
     let model = Model::new(kernel, solved, &[]);
-    let (cones, faults) = (model.cones(), &model.program.faults);
-    let is_proved = |limit: usize, exact: bool| {
-        let is_claim = |id: FaultId| faults[id] == Fault::Limit(limit);
-        let body = cones.cut(&[], &is_claim, &|id| model.is_assumption(faults[id]), &|id| {
-            model.is_opaque(id, exact)
-        });
-        let proof = model.encode(&cones, &body, exact, EFFORT, |encoder| {
-            let mut system = encoder.system();
-            let broken = encoder.logic.and(&encoder.legal, &encoder.any_stop);
-            matches!(system.search(&broken, EFFORT.work), Found::Never).then_some(())
-        });
-        proof.is_some()
+    let cones = Cones::new(&model);
+    let limits = solved.limits.iter().enumerate();
+    let unproved = limits.filter(|&(k, limit)| limit.is_claim && !is_proved(&cones, k));
+    unproved.take(MOST_ERRORS).map(|(_, limit)| limit.broken.clone()).collect()
+}
+
+fn is_proved(cones: &Cones, limit: usize) -> bool {
+    let criterion = Criterion {
+        vars: vec![],
+        faults: &|id| cones.model.program.faults[id] == Fault::Limit(limit),
+        faults_if_near: &|id| cones.model.is_assumption(id),
     };
-    let claims = (0..solved.limits.len()).filter(|&k| solved.limits[k].is_claim);
-    let unproved = claims.filter(|&k| !is_proved(k, false) && !is_proved(k, true));
-    unproved.take(MOST_ERRORS).collect::<Vec<_>>().into_iter()
+    [Precision::BoundedIntegers, Precision::AllIntegers].into_iter().any(|precision| {
+        let system = TransitionSystem::new(cones, &criterion, precision);
+        matches!(CHECKER.search(&system, &[Goal::AnyFault])[..], [Outcome::Unreachable])
+    })
 }

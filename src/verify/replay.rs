@@ -1,175 +1,192 @@
-//! Runs the inputs that a search found on the program itself, since an abstraction may have made
-//! them up.
+//! Runs the path that an engine found on the program itself, since guesses may have made it up.
+//!
+//! A path does not say everything. It gives a real only as a region, and says nothing of the inputs
+//! outside its cone, which must still not stop the run. So it is filled in several times over:
+//!
+//! | Attempt | Reals | Other inputs outside the cone | `init any` |
+//! |---|---|---|---|
+//! | The first two | The middle of the region | | |
+//! | The others | Anywhere in the region | | |
+//! | Even | | Integers 1, the rest 0 | As a run starts it |
+//! | Odd | | Integers 0, the rest 1 | As the path starts it |
+//!
+//! The first that reaches the goal is the witness. The seeds are fixed, so it is always the same.
 
-use epsig_clock_calculus::dynamics::Assignment;
 use epsig_lang::Scalar;
 
-use super::encode::{Cell, Encoder};
-use super::{Property, Verifier, Wish};
-use crate::backend::{Batch, Engine, Executable, Frame};
-use crate::step::{Area, FaultId};
+use super::property::{Instant, Witness};
+use super::system::{Cell, Goal, Path, TransitionSystem, Valuation};
+use crate::backend::{Batch, Engine, Executable, Externals, Frame};
+use crate::step::{Area, FaultId, Program};
 
-/// The search gives a real only as a region, so several values of it are tried.
-const ATTEMPTS: u32 = 500;
+/// The attempts that are not random. They are enough for a program with no reals.
+const PLAIN_ATTEMPTS: u32 = 2;
+/// For a path of under a hundred instants. A longer one gets fewer in proportion.
+const MOST_ATTEMPTS: u32 = 500;
 
-/// A run that shows what a property does.
-#[derive(Clone)]
-pub struct Witness {
-    /// The inputs of each instant, and its outputs unless it stopped.
-    pub instants: Vec<(Vec<u64>, Option<Vec<u64>>)>,
-    /// Whether it needs an `init any` to be other than what a run makes it.
-    pub needs_other_start: bool,
+pub struct Replayer<'a> {
+    system: &'a TransitionSystem<'a>,
+    program: &'a Program,
+    interpreter: Executable,
 }
 
-impl Verifier<'_> {
-    pub(super) fn replay(
-        &self,
-        encoder: &Encoder,
-        path: &[Assignment],
-        property: Property,
-    ) -> Option<Witness> {
-        let machine = self.machine()?;
-        let has_reals = self.model.program.vars.values().any(|var| var.ty == Scalar::Real);
-        let attempts =
-            if has_reals { (ATTEMPTS / (1 + path.len() as u32 / 100)).max(2) } else { 2 };
-        (0..attempts).find_map(|attempt| self.run(&machine, encoder, path, property, attempt))
+/// How one attempt went.
+struct Run {
+    witness: Witness,
+    memory: Vec<u64>,
+    /// What stopped its last instant, if anything did.
+    fault: Option<FaultId>,
+}
+
+impl<'a> Replayer<'a> {
+    pub fn new(system: &'a TransitionSystem, externals: Externals) -> Replayer<'a> {
+        let program = &system.model.program;
+        let interpreter =
+            Executable::new(program.clone(), externals, Engine::Interpreter, Batch::Instant);
+        Replayer { system, program, interpreter }
+    }
+
+    pub fn replay(&self, path: &Path, goal: Goal) -> Option<Witness> {
+        let length = path.inputs.len();
+        let attempts = if self.program.vars.values().any(|var| var.ty == Scalar::Real) {
+            (MOST_ATTEMPTS / (1 + length as u32 / 100)).max(PLAIN_ATTEMPTS)
+        } else {
+            PLAIN_ATTEMPTS
+        };
+        // A state in which nothing is possible has no instant of its own.
+        let inputs = if goal == Goal::Deadlock { &path.inputs[..length - 1] } else { &path.inputs };
+        let mut runs = (0..attempts).map(|attempt| self.run(&path.start, inputs, attempt));
+        runs.find(|run| self.reaches(run, path, goal)).map(|run| run.witness)
     }
 
     /// Whether the program gets through a first instant with inputs like these.
-    pub(super) fn can_start_with(&self, encoder: &Encoder, instant: Assignment) -> bool {
-        // A deadlock's path ends in a state with no instant. With no memory, any state matches it.
-        let path = [instant.clone(), instant];
-        self.machine().is_some_and(|machine| {
-            let run = |attempt| self.run(&machine, encoder, &path, Property::GoesOn, attempt);
-            (0..ATTEMPTS / 10).find_map(run).is_some()
-        })
+    pub fn can_start_with(&self, inputs: &Valuation) -> bool {
+        let (start, inputs) = (Valuation::new(), std::slice::from_ref(inputs));
+        (0..MOST_ATTEMPTS / 10).any(|attempt| self.run(&start, inputs, attempt).fault.is_none())
     }
 
-    fn machine(&self) -> Option<Executable> {
-        let externals = self.externals.clone().filter(|_| !self.model.kernel.timed)?;
-        Some(Executable::new(
-            self.model.program.clone(),
-            externals,
-            Engine::Interpreter,
-            Batch::Instant,
-        ))
-    }
-
-    fn run(
-        &self,
-        machine: &Executable,
-        encoder: &Encoder,
-        path: &[Assignment],
-        property: Property,
-        attempt: u32,
-    ) -> Option<Witness> {
-        let program = &self.model.program;
-        let mut random = fastrand::Rng::with_seed(attempt.into());
-        let mut value = |cell: Cell, instant: &Assignment| {
-            let (var, place) =
-                (&program.vars[cell.0], if attempt < 2 { 0.5 } else { random.f64() * 0.999 });
-            let (low, high) = var.range.unwrap_or(self.model.bounds(var.ty));
-            match (encoder.unknowns.get(&cell).map(|unknown| unknown.word.value(instant)), var.ty) {
-                (Some(region), Scalar::Real) => encoder.regions.example(region, place).to_bits(),
-                (None, Scalar::Real) => encoder
-                    .regions
-                    .example(2 * random.i64(0..=encoder.regions.nan() / 2), place)
-                    .to_bits(),
-                (Some(value), _) => value as u64,
-                // An input that the property does not depend on must only not stop the run.
-                (None, ty) => {
-                    i64::from(ty.is_integer() ^ (attempt % 2 == 1)).clamp(low, high) as u64
-                }
+    fn reaches(&self, run: &Run, path: &Path, goal: Goal) -> bool {
+        let program = self.program;
+        match goal {
+            Goal::Fault(fault) => run.fault == Some(fault),
+            Goal::AnyFault => run.fault.is_some(),
+            Goal::Output { output, value } => {
+                let Some(Instant { output: Some(area), .. }) = run.witness.instants.last() else {
+                    return false;
+                };
+                let port = &program.outputs[output];
+                let is_true =
+                    port.leaves.first().is_none_or(|leaf| area[program.slot(leaf.var)] != 0);
+                area[program.slot(port.present)] != 0 && is_true == value
             }
-        };
+            Goal::Deadlock => {
+                let holds = |cell: Cell| {
+                    self.system.code(program.vars[cell.var].ty, run.memory[self.slot(cell)])
+                };
+                run.fault.is_none() && path.end.iter().all(|(&cell, &code)| holds(cell) == code)
+            }
+        }
+    }
+
+    fn run(&self, start: &Valuation, inputs: &[Valuation], attempt: u32) -> Run {
+        let program = self.program;
+        let mut filler = Filler::new(self.system, attempt);
         let mut memory = program.memory();
-        for cell in encoder
-            .memories()
-            .filter(|cell| attempt % 2 == 1 && program.vars[cell.0].starts_anywhere)
-        {
-            memory[program.slot(cell.0) + cell.1 as usize] = value(cell, &path[0]);
+        for &cell in start.keys() {
+            if filler.is_odd && program.vars[cell.var].starts_anywhere {
+                memory[self.slot(cell)] = filler.value(cell, start);
+            }
         }
         let mut witness =
             Witness { instants: vec![], needs_other_start: memory != program.memory() };
-        // A state in which nothing is possible has no instant of its own.
-        for instant in &path[..path.len() - usize::from(property == Property::GoesOn)] {
-            let [mut input, mut output] =
-                [Area::Input, Area::Output].map(|area| vec![0; program.size(area)]);
-            for port in &program.inputs {
-                let is_given = encoder
-                    .unknowns
-                    .get(&(port.present, 0))
-                    .is_some_and(|flag| flag.word.value(instant) != 0);
-                input[program.slot(port.present)] = (is_given || port.consumed.is_some()).into();
-                for (var, k) in port
-                    .leaves
-                    .iter()
-                    .flat_map(|leaf| (0..program.vars[leaf.var].len()).map(|k| (leaf.var, k)))
-                {
-                    input[program.slot(var) + k as usize] = value((var, k), instant);
+        for given in inputs {
+            let mut input = self.input_area(given, &mut filler);
+            match self.step(&mut memory, &input) {
+                Ok(output) => {
+                    // A trace holds only the demanded inputs that were taken.
+                    for port in &program.inputs {
+                        if let Some(taken) = port.consumed {
+                            input[program.slot(port.present)] = output[program.slot(taken)];
+                        }
+                    }
+                    witness.instants.push(Instant { input, output: Some(output) });
+                }
+                Err(fault) => {
+                    self.withdraw_offers(&memory, &mut input, fault);
+                    witness.instants.push(Instant { input, output: None });
+                    return Run { witness, memory, fault: Some(fault) };
                 }
             }
-            let fault = machine
-                .run(
-                    self.model.entry,
-                    Frame { memory: &mut memory, input: &input, output: &mut output },
-                    1,
-                )
-                .1;
-            if fault != FaultId(0) {
-                self.withdraw_offers(machine, &memory, &mut input, fault);
-                witness.instants.push((input, None));
-                return (property == Property::Holds(fault)).then_some(witness);
-            }
-            for (port, taken) in
-                program.inputs.iter().filter_map(|port| Some((port, port.consumed?)))
-            {
-                input[program.slot(port.present)] = output[program.slot(taken)];
-            }
-            witness.instants.push((input, Some(output)));
         }
-        let is_shown = match property {
-            Property::Holds(_) => false,
-            Property::Signal(wish, shown) => {
-                let (port, output) =
-                    (&program.outputs[shown], witness.instants.last()?.1.as_ref()?);
-                let is_true =
-                    port.leaves.first().is_none_or(|leaf| output[program.slot(leaf.var)] != 0);
-                output[program.slot(port.present)] != 0 && is_true == (wish != Wish::Always)
+        Run { witness, memory, fault: None }
+    }
+
+    /// Every demanded input is on offer.
+    fn input_area(&self, given: &Valuation, filler: &mut Filler) -> Vec<u64> {
+        let program = self.program;
+        let mut input = vec![0; program.size(Area::Input)];
+        for port in &program.inputs {
+            let is_given = given.get(&Cell::scalar(port.present)).is_some_and(|&flag| flag != 0);
+            input[program.slot(port.present)] = (is_given || port.consumed.is_some()).into();
+            for leaf in &port.leaves {
+                for index in 0..program.vars[leaf.var].len() {
+                    let cell = Cell { var: leaf.var, index };
+                    input[self.slot(cell)] = filler.value(cell, given);
+                }
             }
-            Property::GoesOn => encoder.memories().all(|cell| {
-                let bits = memory[program.slot(cell.0) + cell.1 as usize];
-                path.last().is_some_and(|last| {
-                    encoder.unknowns[&cell].word.value(last)
-                        == encoder.code(program.vars[cell.0].ty, bits)
-                })
-            }),
-        };
-        is_shown.then_some(witness)
+        }
+        input
+    }
+
+    /// Runs one instant, and gives its outputs.
+    fn step(&self, memory: &mut [u64], input: &[u64]) -> Result<Vec<u64>, FaultId> {
+        let mut output = vec![0; self.program.size(Area::Output)];
+        let frame = Frame { memory, input, output: &mut output };
+        match self.interpreter.run(self.system.model.entry, frame, 1) {
+            (_, FaultId(0)) => Ok(output),
+            (_, fault) => Err(fault),
+        }
     }
 
     /// Keeps only the demanded inputs that an instant needs in order to stop as it does.
-    fn withdraw_offers(
-        &self,
-        machine: &Executable,
-        memory: &[u64],
-        input: &mut [u64],
-        fault: FaultId,
-    ) {
-        let program = &self.model.program;
-        for flag in program
-            .inputs
-            .iter()
-            .filter(|port| port.consumed.is_some())
-            .map(|port| program.slot(port.present))
-        {
+    fn withdraw_offers(&self, memory: &[u64], input: &mut [u64], fault: FaultId) {
+        for port in self.program.inputs.iter().filter(|port| port.consumed.is_some()) {
+            let flag = self.program.slot(port.present);
             input[flag] = 0;
-            let frame = Frame {
-                memory: &mut memory.to_vec(),
-                input,
-                output: &mut vec![0; program.size(Area::Output)],
-            };
-            input[flag] = (machine.run(self.model.entry, frame, 1).1 != fault).into();
+            let is_needed = self.step(&mut memory.to_vec(), input) != Err(fault);
+            input[flag] = is_needed.into();
         }
+    }
+
+    fn slot(&self, cell: Cell) -> usize {
+        self.program.slot(cell.var) + cell.index as usize
+    }
+}
+
+/// Makes values of what a path says, and of what it leaves out, for one attempt.
+struct Filler<'a> {
+    system: &'a TransitionSystem<'a>,
+    random: fastrand::Rng,
+    is_plain: bool,
+    is_odd: bool,
+}
+
+impl<'a> Filler<'a> {
+    fn new(system: &'a TransitionSystem, attempt: u32) -> Filler<'a> {
+        let random = fastrand::Rng::with_seed(attempt.into());
+        Filler { system, random, is_plain: attempt < PLAIN_ATTEMPTS, is_odd: attempt % 2 == 1 }
+    }
+
+    fn value(&mut self, cell: Cell, given: &Valuation) -> u64 {
+        let (model, regions) = (self.system.model, &self.system.regions);
+        let (var, code) = (&model.program.vars[cell.var], given.get(&cell).copied());
+        let place = if self.is_plain { 0.5 } else { self.random.f64() * 0.999 };
+        if var.ty == Scalar::Real {
+            let any_interval = || 2 * self.random.i64(0..=regions.nan() / 2);
+            return regions.example(code.unwrap_or_else(any_interval), place).to_bits();
+        }
+        let (low, high) = var.range.unwrap_or(model.bounds(var.ty));
+        let is_one = if self.is_odd { !var.ty.is_integer() } else { var.ty.is_integer() };
+        code.unwrap_or(i64::from(is_one).clamp(low, high)) as u64
     }
 }

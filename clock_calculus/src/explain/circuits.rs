@@ -1,113 +1,117 @@
 //! Shows a circuit in the user's names.
 
 use epsig_lang::kernel::SignalId;
-use epsig_lang::{Code, Diagnostic, list};
+use epsig_lang::{Code, Diagnostic, IdVec, list};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Explainer;
-use crate::diagram::Bdd;
-use crate::solved::Node;
-use crate::system::System;
-use crate::tree::Table;
+use super::phrases::Names;
+use crate::encode::{ClassId, Classes};
+use crate::solved::{ClockId, Node};
 
-impl Explainer<'_> {
-    /// Labels each named step of a circuit.
-    pub fn circuit(
-        &self,
-        system: &System,
-        table: &Table,
-        mut diagnostic: Diagnostic,
-        circuit: &[Node],
-    ) -> Diagnostic {
-        const MOST_LABELS: usize = 12;
-        let mut steps = self.steps(system, table, circuit);
-        if let Some(first) = steps.iter().position(|step| step.2) {
-            steps.rotate_left(first);
+const MOST_LABELS: usize = 12;
+
+/// The nodes of a circuit that the user can recognise, from a value on. Each needs the next.
+pub struct Circuit<'a> {
+    names: &'a Names<'a>,
+    steps: Vec<Step>,
+}
+
+struct Step {
+    signal: SignalId,
+    text: String,
+    /// Whether it is the signal's value, rather than its clock.
+    is_value: bool,
+}
+
+impl<'a> Circuit<'a> {
+    pub fn new(
+        names: &'a Names<'a>,
+        classes: &Classes,
+        clock_of: &IdVec<ClassId, ClockId>,
+        nodes: &[Node],
+    ) -> Circuit<'a> {
+        let is_named = |id: SignalId| names.kernel.signals[id].name.is_some();
+        let on_circuit: FxHashSet<&Node> = nodes.iter().collect();
+        let mut representatives = FxHashMap::default();
+        for (id, class) in classes.all.iter() {
+            if on_circuit.contains(&Node::Clock(clock_of[id])) {
+                let best = representatives.entry(clock_of[id]).or_insert(class.representative);
+                if !is_named(*best) && classes.has_signals(id) {
+                    *best = class.representative;
+                }
+            }
         }
-        for (k, (id, text, is_value)) in steps.iter().enumerate() {
-            let label = format!("{text} needs {}", steps[(k + 1) % steps.len()].1);
-            let signal = &self.kernel.signals[*id];
+        let any_named = nodes.iter().any(|node| matches!(node, Node::Value(id) if is_named(*id)));
+        let mut steps = vec![];
+        for node in nodes {
+            match *node {
+                Node::Value(signal) if is_named(signal) || !any_named => {
+                    let text = format!("`{}`", names.name(signal));
+                    steps.push(Step { signal, text, is_value: true });
+                }
+                Node::Clock(clock) if let Some(&signal) = representatives.get(&clock) => {
+                    let text = format!("the clock of `{}`", names.name(signal));
+                    steps.push(Step { signal, text, is_value: false });
+                }
+                _ => {}
+            }
+        }
+        steps.dedup_by(|a, b| a.text == b.text);
+        let first_value = steps.iter().position(|step| step.is_value);
+        steps.rotate_left(first_value.unwrap_or(0));
+        Circuit { names, steps }
+    }
+
+    /// The error for a true circuit, which closes at `instant`.
+    pub fn within_an_instant(&self, instant: &str) -> Diagnostic {
+        let error = self.closed(Code::Circuit, instant);
+        let verb =
+            if error.signals.len() > 1 { "depend on each other" } else { "depends on itself" };
+        let help = if self.names.kernel.timed {
+            "read one of them as it was just before: `last(x)`, or `x $ 1` on a discrete clock"
+        } else {
+            "read one of them as it was at its previous instant: `x $ 1 init ...`"
+        };
+        let message = format!("{} {verb} within one instant", subject(&error));
+        Diagnostic { message, ..error }.help(help)
+    }
+
+    /// The same for one that closes between events.
+    pub fn algebraic_loop(&self, instant: &str) -> Diagnostic {
+        let error = self.closed(Code::AlgebraicLoop, instant);
+        let message = format!("there is an algebraic loop through {}", subject(&error));
+        Diagnostic { message, ..error }
+            .help("between events `last(x)` is x: use `der` for a state that varies, or `hold` for one that events set")
+    }
+
+    pub fn too_many_cases(&self, limit: usize) -> Diagnostic {
+        let message =
+            format!("splitting this circuit into cases takes more than {limit} equations");
+        self.label(Diagnostic::new(Code::Limit, message).help("break the circuit with a delay"))
+    }
+
+    /// An error that still lacks its message.
+    fn closed(&self, code: Code, instant: &str) -> Diagnostic {
+        self.label(Diagnostic::new(code, "")).note(format!("the circuit closes at {instant}"))
+    }
+
+    fn label(&self, mut diagnostic: Diagnostic) -> Diagnostic {
+        let signals = &self.names.kernel.signals;
+        for (k, step) in self.steps.iter().enumerate().take(MOST_LABELS) {
+            let next = &self.steps[(k + 1) % self.steps.len()];
+            let label = format!("{} needs {}", step.text, next.text);
+            let origin = signals[step.signal].origin;
             diagnostic = match k {
-                0 => self.at(diagnostic, signal.origin, &label),
-                _ if !is_value && k < MOST_LABELS => diagnostic.note(label),
-                _ if k < MOST_LABELS => diagnostic.label(signal.origin.span, label),
-                _ => diagnostic,
+                0 => self.names.at(diagnostic, origin, &label),
+                _ if step.is_value => diagnostic.label(origin.span, label),
+                _ => diagnostic.note(label),
             };
         }
         diagnostic
-            .signals(steps.iter().filter_map(|step| self.kernel.signals[step.0].name.as_deref()))
+            .signals(self.steps.iter().filter_map(|step| signals[step.signal].name.as_deref()))
     }
+}
 
-    /// The nodes of a circuit that the user can recognise: a signal, its words, and if it is a value.
-    fn steps(
-        &self,
-        system: &System,
-        table: &Table,
-        circuit: &[Node],
-    ) -> Vec<(SignalId, String, bool)> {
-        let any_named = circuit
-            .iter()
-            .any(|node| matches!(node, Node::Value(id) if self.kernel.signals[*id].name.is_some()));
-        let clocks: FxHashSet<&Node> = circuit.iter().collect();
-        let mut spokesmen = FxHashMap::default();
-        for (id, class) in system
-            .classes
-            .all
-            .iter()
-            .filter(|(id, _)| clocks.contains(&Node::Clock(table.of_class[*id])))
-        {
-            let best = spokesmen.entry(table.of_class[id]).or_insert(class.spokesman);
-            if self.kernel.signals[*best].name.is_none() && system.classes.of[class.spokesman] == id
-            {
-                *best = class.spokesman;
-            }
-        }
-        let step = |node: &Node| match *node {
-            Node::Value(id) => (!any_named || self.kernel.signals[id].name.is_some())
-                .then(|| (id, format!("`{}`", self.name(id)), true)),
-            Node::Clock(clock) => spokesmen
-                .get(&clock)
-                .map(|&id| (id, format!("the clock of `{}`", self.name(id)), false)),
-        };
-        let mut steps: Vec<_> = circuit.iter().filter_map(step).collect();
-        steps.dedup_by(|a, b| a.1 == b.1);
-        steps
-    }
-
-    pub fn true_circuit(
-        &self,
-        system: &mut System,
-        table: &Table,
-        circuit: &[Node],
-        closes: Bdd,
-        flowing: bool,
-    ) -> Diagnostic {
-        let (code, help) = match flowing {
-            true => (
-                Code::AlgebraicLoop,
-                "between events `last(x)` is x: use `der` for a state that varies, or `hold` for one that events set",
-            ),
-            false if self.kernel.timed => (
-                Code::Circuit,
-                "read one of them as it was just before: `last(x)`, or `x $ 1` on a discrete clock",
-            ),
-            false => (
-                Code::Circuit,
-                "read one of them as it was at its previous instant: `x $ 1 init ...`",
-            ),
-        };
-        let diagnostic = self.circuit(system, table, Diagnostic::new(code, ""), circuit);
-        let names = if diagnostic.signals.is_empty() {
-            "this expression".to_owned()
-        } else {
-            list(&diagnostic.signals)
-        };
-        let message = match (flowing, diagnostic.signals.len() > 1) {
-            (true, _) => format!("there is an algebraic loop through {names}"),
-            (false, true) => format!("{names} depend on each other within one instant"),
-            (false, false) => format!("{names} depends on itself within one instant"),
-        };
-        let note = format!("the circuit closes at {}", self.instant(system, closes));
-        Diagnostic { message, ..diagnostic }.note(note).help(help)
-    }
+fn subject(error: &Diagnostic) -> String {
+    if error.signals.is_empty() { "this expression".to_owned() } else { list(&error.signals) }
 }
