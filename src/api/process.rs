@@ -8,7 +8,7 @@ use epsig_runtime::time::{Date, Grid};
 use super::signals::Columns;
 use super::{Error, Instance, Program, Settings, Signals};
 use crate::report::Message;
-use crate::run::driver::Driver;
+use crate::run::timed::Driver;
 use crate::trace::Column;
 
 /// One instance of a program in a network. Its links carry [`Signals`].

@@ -8,7 +8,7 @@ use epsig_lang::{Code, Diagnostic};
 use super::signals::Columns;
 use super::{Error, Program, Signals};
 use crate::report::Message;
-use crate::run::assembly::Assembly;
+use crate::run::timed::Assembly;
 use crate::run::timed::{self, Feed, Rows, Run};
 use crate::run::{Observer, Stop};
 use crate::trace::{Complaint, Sink, Stamp};
@@ -189,7 +189,8 @@ impl Program {
         Ok(cache.get_or_init(|| {
             let shown: Vec<_> = compiled.checked.kernel.outputs.iter().collect();
             Arc::new(Assembly::new(
-                &compiled.checked,
+                &compiled.checked.kernel,
+                &compiled.checked.solved,
                 &shown,
                 &compiled.externals,
                 compiled.engine,

@@ -17,10 +17,10 @@ use super::session::{Form, Session};
 use super::{interrupt, streams};
 use crate::backend::{Batch, Engine, Executable, Externals};
 use crate::pipeline::Checked;
-use crate::run::assembly::Assembly;
+use crate::run::discrete::Executor;
 use crate::run::discrete::{self, Feed};
 use crate::run::faults::Faults;
-use crate::run::team::Team;
+use crate::run::timed::Assembly;
 use crate::run::{Observer, Stop, reacts_to_nothing, table, timed};
 use crate::step::{self, Area};
 use crate::trace::{Complaint, Flows, Reader, Sink, Table, Wanted};
@@ -183,13 +183,15 @@ impl Runner<'_> {
             self.options.steps.unwrap_or(u64::MAX),
             self.started.elapsed(),
         );
-        let (team, wants_statistics) =
-            (Team::new(&machine, entry, self.options.threads.map(usize::from)), self.options.stats);
+        let (executor, wants_statistics) = (
+            Executor::new(&machine, entry, self.options.threads.map(usize::from)),
+            self.options.stats,
+        );
         interrupt::watch();
         let mut run = discrete::Run {
             faults,
             program: &machine.program,
-            team,
+            executor,
             steps,
             sink: &mut sink,
             observer: self,
@@ -203,8 +205,14 @@ impl Runner<'_> {
     fn timed(&mut self, shown: &[&Port], externals: &Externals) -> Outcome {
         let Checked { sources, kernel, solved, .. } = self.checked;
         let settings = self.options.settings();
-        let assembly =
-            Assembly::new(self.checked, shown, externals, self.engine, &settings.options);
+        let assembly = Assembly::new(
+            &self.checked.kernel,
+            &self.checked.solved,
+            shown,
+            externals,
+            self.engine,
+            &settings.options,
+        );
         let assembly = Arc::new(assembly);
         let reader = self
             .options
@@ -226,7 +234,7 @@ impl Runner<'_> {
         );
         let result = run.run();
         let counts = if wants_statistics { run.driver.statistics() } else { vec![] };
-        let compiling = assembly.codes.iter().map(|code| code.machine.compiling()).sum();
+        let compiling = assembly.codes.iter().map(|code| code.executable.compiling()).sum();
         self.conclude(result, &mut sink, [checking, compiling], &counts)
     }
 

@@ -1,59 +1,19 @@
-//! Runs a checked program from its inputs to its trace.
+//! Runs a compiled program from its inputs to its trace. It knows no flag and opens no file.
 
-pub mod assembly;
-mod diagnostics;
 pub mod discrete;
-pub mod driver;
 pub mod faults;
-pub mod part;
-mod plans;
-pub mod team;
+mod observer;
 pub mod timed;
 
-use std::io;
 use std::sync::Arc;
 
 use epsig_clock_calculus::{ClockId, Reading, Solved};
+use epsig_lang::Scalar;
 use epsig_lang::kernel::Kernel;
-use epsig_lang::{Diagnostic, Scalar};
 
 use crate::step::{Area, Program};
-use crate::trace::{Column, Complaint, Kind, ReadError, Table};
-
-/// Why a run ended early.
-#[derive(Debug)]
-pub enum Stop {
-    Fault(Box<Diagnostic>),
-    Read(ReadError),
-    Write(io::Error),
-    Interrupted,
-}
-
-/// What a run has to say on the way, besides its trace.
-pub trait Observer {
-    fn diagnostic(&mut self, diagnostic: Diagnostic);
-    fn complaint(&mut self, complaint: Complaint);
-    /// Tells how many instants, or how much time, is done. Gives false to stop the run.
-    fn progress(&mut self, done: f64) -> bool;
-}
-
-impl From<ReadError> for Stop {
-    fn from(error: ReadError) -> Stop {
-        Stop::Read(error)
-    }
-}
-
-impl From<io::Error> for Stop {
-    fn from(error: io::Error) -> Stop {
-        Stop::Write(error)
-    }
-}
-
-impl From<Diagnostic> for Stop {
-    fn from(diagnostic: Diagnostic) -> Stop {
-        Stop::Fault(Box::new(diagnostic))
-    }
-}
+use crate::trace::{Column, Kind, Table};
+pub use observer::{Observer, Stop};
 
 /// The columns of a program's inputs or of its outputs.
 pub fn table(kernel: &Kernel, solved: &Solved, program: &Program, area: Area) -> Table {

@@ -4,50 +4,44 @@ use bitvec::prelude::*;
 use epsig_clock_calculus::{Action, ClockId, Formula, Graph, Node};
 use epsig_lang::kernel::{Def, Op, SignalId, Timed};
 
-use super::variation::{Variation, each_action};
-use crate::step::builder::Builder;
+use crate::step::analysis::variation::{Variation, each_action};
+use crate::step::build::{Context, Job, Jobs, Phase};
 
 #[derive(Clone, Copy)]
 pub enum Vertex<'a> {
     Node(Node),
-    /// An action, and whether it belongs to the flow.
-    Action(&'a Action, bool),
+    Action(&'a Action, Phase),
 }
 
 /// Its vertices are the clocks, the values, the actions of the reaction, then those of the flow.
 pub struct Dependencies<'a> {
-    builder: &'a Builder<'a>,
-    starts: [u32; 4],
+    context: &'a Context<'a>,
+    first_value: u32,
+    first_of_reaction: u32,
+    first_of_flow: u32,
     pub graph: Graph,
 }
 
 impl<'a> Dependencies<'a> {
-    pub fn new(builder: &'a Builder<'a>) -> Dependencies<'a> {
-        let solved = builder.solved;
-        let (mut end, signals) = (0, builder.kernel.signals.len());
-        let sizes = [
-            solved.clocks.len(),
-            signals,
-            solved.reaction.actions.len(),
-            solved.flow.actions.len(),
-        ];
-        let starts = sizes.map(|size| {
-            end += size as u32;
-            end
-        });
-        let mut this = Dependencies { builder, starts, graph: Graph::default() };
-        this.graph = Graph::new(end as usize, |vertex, out| this.edges(vertex as u32, out));
+    pub fn new(context: &'a Context<'a>) -> Dependencies<'a> {
+        let first_value = context.solved.clocks.len() as u32;
+        let first_of_reaction = first_value + context.kernel.signals.len() as u32;
+        let first_of_flow = first_of_reaction + context.solved.reaction.actions.len() as u32;
+        let graph = Graph::default();
+        let mut this =
+            Dependencies { context, first_value, first_of_reaction, first_of_flow, graph };
+        this.graph = Graph::new(this.len(), |vertex, out| this.edges(vertex as u32, out));
         this
     }
 
     pub fn len(&self) -> usize {
-        self.starts[3] as usize
+        self.first_of_flow as usize + self.context.solved.flow.actions.len()
     }
 
     pub fn number(&self, node: Node) -> u32 {
         match node {
             Node::Clock(id) => id.0,
-            Node::Value(id) => self.starts[0] + id.0,
+            Node::Value(id) => self.first_value + id.0,
         }
     }
 
@@ -56,20 +50,31 @@ impl<'a> Dependencies<'a> {
     }
 
     pub fn vertex(&self, number: u32) -> Vertex<'a> {
-        let solved = self.builder.solved;
-        match self.starts.partition_point(|&start| start <= number) {
-            0 => Vertex::Node(Node::Clock(ClockId(number))),
-            1 => Vertex::Node(Node::Value(SignalId(number - self.starts[0]))),
-            2 => {
-                Vertex::Action(&solved.reaction.actions[(number - self.starts[1]) as usize], false)
-            }
-            _ => Vertex::Action(&solved.flow.actions[(number - self.starts[2]) as usize], true),
+        let action = |phase, k: u32| {
+            Vertex::Action(&self.context.schedule(phase).actions[k as usize], phase)
+        };
+        if let Some(k) = number.checked_sub(self.first_of_flow) {
+            action(Phase::Flow, k)
+        } else if let Some(k) = number.checked_sub(self.first_of_reaction) {
+            action(Phase::Reaction, k)
+        } else if let Some(k) = number.checked_sub(self.first_value) {
+            Vertex::Node(Node::Value(SignalId(k)))
+        } else {
+            Vertex::Node(Node::Clock(ClockId(number)))
         }
+    }
+
+    /// The vertices that a check of the reaction reads.
+    pub fn read_by(&self, check: Job) -> Vec<u32> {
+        let (jobs, mut read) =
+            (Jobs { context: self.context, phase: Phase::Reaction, outputs: &[] }, vec![]);
+        jobs.reads(check, &mut |node| read.push(self.number(node)));
+        read
     }
 
     /// Whether the signal has a memory or an effect, so that it must exist once only.
     pub fn is_stateful(&self, id: SignalId) -> bool {
-        let kernel = self.builder.kernel;
+        let kernel = self.context.kernel;
         match &kernel.signals[id].def {
             Def::Timed(timed) => !matches!(timed, Timed::Time | Timed::Initial | Timed::Period(..)),
             Def::Apply(Op::Call(external), _) => !kernel.externals[*external].pure,
@@ -79,7 +84,7 @@ impl<'a> Dependencies<'a> {
 
     /// For each signal, whether a derivative or a guard depends on it, now or at a later instant.
     pub fn steering(&self, variation: &Variation) -> BitVec {
-        let (kernel, mut roots) = (self.builder.kernel, vec![]);
+        let (kernel, mut roots) = (self.context.kernel, vec![]);
         for (id, signal) in kernel.signals.iter() {
             match signal.def {
                 Def::Timed(Timed::Der { derivative, .. }) => roots.push(derivative),
@@ -90,16 +95,16 @@ impl<'a> Dependencies<'a> {
         let mut reached = bitvec![0; self.len()];
         let roots = roots.into_iter().map(|id| self.value(id));
         reach(&self.graph, roots, |vertex| !reached.replace(vertex as usize, true));
-        reached[self.starts[0] as usize..self.starts[1] as usize].to_bitvec()
+        reached[self.first_value as usize..self.first_of_reaction as usize].to_bitvec()
     }
 
     fn edges(&self, number: u32, out: &mut Vec<u32>) {
-        let Builder { kernel, solved, producers, .. } = self.builder;
+        let Context { kernel, solved, .. } = self.context;
         match self.vertex(number) {
             Vertex::Node(node) => {
-                out.extend(
-                    (0..2).filter_map(|k| Some(self.starts[k + 1] + producers[k].number(node)?)),
-                );
+                let producer = |phase| self.context.producer(phase, node);
+                out.extend(producer(Phase::Reaction).map(|k| self.first_of_reaction + k));
+                out.extend(producer(Phase::Flow).map(|k| self.first_of_flow + k));
                 match node {
                     Node::Clock(id) => out.push(solved.clocks[id].parent.0),
                     Node::Value(id) => {
@@ -112,8 +117,8 @@ impl<'a> Dependencies<'a> {
                     }
                 }
             }
-            Vertex::Action(action, flowing) => {
-                let schedule = if flowing { &solved.flow } else { &solved.reaction };
+            Vertex::Action(action, phase) => {
+                let schedule = self.context.schedule(phase);
                 action.computes(&mut |node| out.push(self.number(node)));
                 solved.needs(kernel, schedule, action, &mut |node| out.push(self.number(node)));
                 each_action(std::slice::from_ref(action), &mut |action| {

@@ -11,11 +11,11 @@ use epsig_runtime::time::Grid;
 
 use super::islands::islands;
 use super::routines::{left_limits, upkeep};
-use super::slots;
-use super::variation::{Variation, Watch, Watcher};
-use crate::step::builder::Builder;
-use crate::step::jobs::Job;
-use crate::step::{Expr, Program, RoutineId, Stmt, Storage, VarId};
+use super::slots::{self, Signs};
+use crate::step::analysis::variation::{Variation, Watcher};
+use crate::step::build::continuous::Own;
+use crate::step::build::{Builder, Context, Job, Phase, Purpose, obligations};
+use crate::step::form::{Expr, Program, RoutineId, Stmt, Storage, VarId};
 
 /// A date is due if the time falls short of it by no more than rounding.
 const EARLY: f64 = 1.0 + 1e-12;
@@ -61,69 +61,37 @@ fn long(value: i64) -> Expr {
 }
 
 pub fn hosted(kernel: &Kernel, solved: &Solved) -> Hosted {
-    let builder = &mut Builder::new(kernel, solved);
-    builder.declare_ports(&Vec::from_iter(&kernel.outputs));
-    let (signals, variation) =
-        (Vec::from_iter(kernel.signals.ids()), Variation::new(kernel, solved, Watcher::Host));
-    builder.flowing = true;
-    let islands = islands(builder, &variation, &signals);
-    slots::declare(builder, &variation, &islands, &signals, false);
-    let states: Vec<SignalId> =
-        islands.all.iter().flat_map(|island| &island.states).map(|state| state.0).collect();
-    let watched: Vec<SignalId> =
-        islands.all.iter().flat_map(|island| &island.guards).map(|guard| guard.0).collect();
-    let (values, slopes, sides) = (builder.slots.values, builder.slots.slopes, builder.slots.sides);
-    builder.program.vars[sides].init =
-        vec![f64::NAN.to_bits(); builder.program.vars[sides].len() as usize].into();
-    let [is_pending, next_time, eps] = [
-        ("is_pending", Scalar::Boolean, 1),
-        ("next_time", Scalar::Real, 0),
-        ("eps", Scalar::Long, 0),
-    ]
-    .map(|(name, ty, init)| state(builder, name, ty, init));
-    builder.slots.instants = Some(eps);
-    let (time, eps) = (builder.get(values, states.len() as u32), builder.program.load(eps));
-    let mut host =
-        Host { builder, before: vec![], after: vec![], time, eps, is_pending, next_time };
+    let context = &Context::new(kernel, solved);
+    let mut builder = Builder::new(context, Purpose::Execution, &Vec::from_iter(&kernel.outputs));
+    let signals = Vec::from_iter(kernel.signals.ids());
+    let variation = Variation::new(kernel, solved, Watcher::Host);
+    let islands = islands(context, &variation, &signals);
+    slots::declare(&mut builder, &variation, &islands, &signals, Signs::Standard);
+    let (states, watched) = (Vec::from_iter(islands.states()), Vec::from_iter(islands.guards()));
+
+    let mut host = Host::new(&mut builder, states.len());
     host.begin(&signals);
     signals.iter().for_each(|&id| host.attend(id));
-    let Host { builder, before, after, .. } = host;
-
-    let jobs = [builder.obligations(kernel.outputs.len()), upkeep(builder, &signals)].concat();
-    let step = [before, builder.routine(false, jobs), after].concat();
-    let observe = builder.routine(true, (0..kernel.outputs.len()).map(Job::Output).collect());
-    builder.solving = true;
-    let derivatives = builder.routine(true, states.iter().copied().map(Job::Slope).collect());
-    let mut guards = builder.routine(true, watched.iter().copied().map(Job::Watch).collect());
-    let indicators = builder.program.declare(
-        Some("guards".into()),
-        Scalar::Real,
-        &[watched.len().max(1) as u32],
-        Storage::State,
-    );
-    guards.extend((0..watched.len() as u32).map(|k| {
-        let (level, side) = (builder.get(builder.slots.levels, k), builder.get(sides, k));
-        let turned = Expr::select(
-            side.clone().sign_is(Comparison::Equal),
-            Expr::real(MARGIN) - Expr::unary(Unary::Abs, level.clone()),
-            side.clone() * level.clone() - Expr::real(MARGIN),
-        );
-        let is_present = Expr::compare(
-            Comparison::GreaterEqual,
-            Expr::unary(Unary::Abs, side * level),
-            Expr::real(0.0),
-        );
-        Stmt::Assign(
-            builder.element(indicators, k),
-            Expr::select(is_present, turned, Expr::real(1.0)),
-        )
-    }));
+    let Host { before, after, is_pending, next_time, .. } = host;
+    let jobs = [obligations(context, kernel.outputs.len()), upkeep(&builder, &signals)].concat();
+    let step = [before, builder.routine(Phase::Reaction, jobs), after].concat();
+    let observe =
+        builder.routine(Phase::Flow, (0..kernel.outputs.len()).map(Job::Output).collect());
+    let derivatives =
+        builder.routine(Phase::Solving, states.iter().copied().map(Job::Slope).collect());
+    let mut guards =
+        builder.routine(Phase::Solving, watched.iter().copied().map(Job::Watch).collect());
+    let dims = [watched.len().max(1) as u32];
+    let indicators =
+        builder.program.declare(Some("guards".into()), Scalar::Real, &dims, Storage::State);
+    for k in 0..watched.len() as u32 {
+        guards.push(Stmt::Assign(builder.program.element(indicators, k), indicator(&builder, k)));
+    }
     let [step, derivatives, guards, observe] =
-        [step, derivatives, guards, observe].map(|body| builder.program.finish(body));
-    let program = builder.take_program();
-    debug_assert_eq!(program.check(), Ok(()));
+        [step, derivatives, guards, observe].map(|body| builder.add_routine(body));
+    let (values, slopes) = (builder.slots.values, builder.slots.slopes);
     Hosted {
-        program,
+        program: builder.finish(),
         step,
         derivatives,
         guards,
@@ -138,7 +106,38 @@ pub fn hosted(kernel: &Kernel, solved: &Solved) -> Hosted {
     }
 }
 
-impl Host<'_, '_> {
+/// What is positive for as long as a guard stays on its side, or is absent.
+fn indicator(Builder { program, slots, .. }: &Builder, guard: u32) -> Expr {
+    let [level, side] =
+        [slots.levels, slots.sides].map(|array| Expr::Load(program.element(array, guard)));
+    let size = |x: Expr| Expr::unary(Unary::Abs, x);
+    let turned = Expr::select(
+        side.clone().sign_is(Comparison::Equal),
+        Expr::real(MARGIN) - size(level.clone()),
+        side.clone() * level.clone() - Expr::real(MARGIN),
+    );
+    let is_present = size(side * level).sign_is(Comparison::GreaterEqual);
+    Expr::select(is_present, turned, Expr::real(1.0))
+}
+
+impl<'a, 'b> Host<'a, 'b> {
+    fn new(builder: &'a mut Builder<'b>, states: usize) -> Host<'a, 'b> {
+        // No guard has a side before the first instant.
+        let sides = &mut builder.program.vars[builder.slots.sides];
+        sides.init = vec![f64::NAN.to_bits(); sides.len() as usize].into();
+        let is_pending = state(builder, "is_pending", Scalar::Boolean, 1);
+        let next_time = state(builder, "next_time", Scalar::Real, 0);
+        let eps = state(builder, "eps", Scalar::Long, 0);
+        builder.slots.instants = Some(eps);
+        let time = Expr::Load(builder.program.element(builder.slots.values, states as u32));
+        let eps = builder.program.load(eps);
+        Host { builder, before: vec![], after: vec![], time, eps, is_pending, next_time }
+    }
+
+    fn side(&self, guard: u32) -> Expr {
+        Expr::Load(self.builder.program.element(self.builder.slots.sides, guard))
+    }
+
     fn load(&self, var: VarId) -> Expr {
         self.builder.program.load(var)
     }
@@ -148,15 +147,14 @@ impl Host<'_, '_> {
     }
 
     fn own(&mut self, id: SignalId, suffix: &str, ty: Scalar, init: u64) -> VarId {
-        let name = format!("{}_{suffix}", self.builder.timed_name(id));
+        let name = format!("{}_{suffix}", slots::name(self.builder.context, id));
         state(self.builder, &name, ty, init)
     }
 
     /// The value that an expression has before the reaction.
     fn remember(&mut self, id: SignalId, suffix: &str, value: Expr) -> Expr {
-        let var = self.builder.local(value.ty(), &[]);
-        let name = format!("{}_{suffix}", self.builder.timed_name(id));
-        self.builder.program.vars[var].name = Some(name.into());
+        let name = format!("{}_{suffix}", slots::name(self.builder.context, id));
+        let var = self.builder.program.declare(Some(name.into()), value.ty(), &[], Storage::Local);
         self.before.push(self.assign(var, value));
         self.load(var)
     }
@@ -173,26 +171,29 @@ impl Host<'_, '_> {
     /// Asks to be called at a date.
     fn schedule(&mut self, date: Expr) {
         self.pends_if(self.is_due(date.clone()));
-        self.after.push(
-            self.assign(self.next_time, Expr::binary(Binary::Min, self.load(self.next_time), date)),
-        );
+        self.wake_at(date);
+    }
+
+    fn wake_at(&mut self, date: Expr) {
+        let earliest = Expr::binary(Binary::Min, self.load(self.next_time), date);
+        self.after.push(self.assign(self.next_time, earliest));
     }
 
     /// Counts the instant, and takes the left limits if time has passed.
     fn begin(&mut self, signals: &[SignalId]) {
-        let builder = &mut *self.builder;
+        let (kernel, builder) = (self.builder.context.kernel, &mut *self.builder);
         let limits = left_limits(builder, signals);
-        let has_no_start = |job: &Job| matches!(job, Job::Store(id) if matches!(builder.kernel.signals[*id].def, Def::Timed(Timed::Last(_, None))));
-        let (first, guards) = (
-            limits.iter().copied().filter(has_no_start).collect(),
-            std::mem::take(&mut builder.slots.guards),
-        );
-        let first = builder.routine(true, first);
+        let has_no_start = |job: &Job| match job {
+            Job::Store(id) => matches!(kernel.signals[*id].def, Def::Timed(Timed::Last(_, None))),
+            _ => false,
+        };
+        // Before the first instant no guard has a side, so comparisons are computed as they stand.
+        let guards = std::mem::take(&mut builder.slots.guards);
+        let first =
+            builder.routine(Phase::Flow, limits.iter().copied().filter(has_no_start).collect());
         builder.slots.guards = guards;
-        let (later, latest) = (
-            builder.routine(true, limits),
-            state(builder, "latest_time", Scalar::Real, (-1f64).to_bits()),
-        );
+        let later = builder.routine(Phase::Flow, limits);
+        let latest = state(builder, "latest_time", Scalar::Real, (-1f64).to_bits());
         let Expr::Load(eps) = self.eps.clone() else { return };
         let has_passed = Expr::compare(Comparison::Greater, self.time.clone(), self.load(latest));
         let mut fresh = match first == later {
@@ -210,55 +211,55 @@ impl Host<'_, '_> {
             self.assign(self.is_pending, Expr::FALSE),
             self.assign(self.next_time, Expr::real(f64::INFINITY)),
         ]);
-        for (port, reading) in self.builder.solved.inputs.iter().enumerate() {
+        for (port, reading) in self.builder.context.solved.inputs.iter().enumerate() {
             if *reading == Reading::Free {
                 self.pends_if(self.load(self.builder.program.inputs[port].present));
             }
         }
     }
 
+    /// Adds what the runtime would do for one operator.
     fn attend(&mut self, id: SignalId) {
         let slots = &self.builder.slots;
-        let [flag, cell, extra] = [&slots.flags, &slots.cells, &slots.extras]
-            .map(|vars| vars.get(&id).copied().unwrap_or_default());
-        let guard = slots.guards.get(&id).copied();
-        if slots.flags.contains_key(&id) {
-            self.pends_if(self.load(flag));
+        let Some(&own) = slots.own.get(&id) else { return };
+        let guard = slots.guards.get(&id).map(|guard| guard.index);
+        if let Some(raised) = slots.raised(id) {
+            self.pends_if(self.load(raised));
         }
-        match (&self.builder.kernel.signals[id].def, guard) {
-            (Def::Timed(Timed::Initial), _) => {
-                self.builder.program.vars[flag].init = [1].into();
-                self.after.push(self.assign(flag, Expr::FALSE));
+        match (&self.builder.context.kernel.signals[id].def, own, guard) {
+            (Def::Timed(Timed::Initial), Own::Event { raised }, _) => {
+                self.builder.program.vars[raised].init = [1].into();
+                self.after.push(self.assign(raised, Expr::FALSE));
             }
-            (&Def::Timed(Timed::Period(period, phase)), _) => {
-                self.period(id, flag, Grid::new(f64::from_bits(phase), f64::from_bits(period)))
+            (&Def::Timed(Timed::Period(period, phase)), Own::Period { raised, .. }, _) => {
+                self.period(id, raised, Grid::new(f64::from_bits(phase), f64::from_bits(period)))
             }
-            (&Def::Timed(Timed::Timer(_, eps)), _) => self.timer(id, [flag, cell, extra], eps),
-            (Def::Timed(Timed::Last(..)), _) => {
-                let before = self.remember(id, "before", self.load(cell));
-                let differs = |how| Expr::compare(how, before.clone(), self.load(cell));
-                // Not a number must not count as a change at every instant.
-                self.pends_if(match before.ty() {
-                    Scalar::Real => differs(Comparison::Less) | differs(Comparison::Greater),
-                    _ => differs(Comparison::NotEqual),
-                });
+            (&Def::Timed(Timed::Timer(_, eps)), Own::Timer { raised, duration, is_set }, _) => {
+                self.timer(id, [raised, duration, is_set], eps)
             }
-            (_, Some((guard, Watch::Up))) => self.up(id, flag, guard),
-            (_, Some((guard, Watch::Date(_)))) => {
-                // The comparison changes again an instant after the time has reached its date.
-                self.pends_if(
-                    self.builder.get(self.builder.slots.sides, guard).sign_is(Comparison::Equal),
-                );
-                let is_ahead =
-                    Expr::compare(Comparison::Greater, self.load(cell), self.time.clone());
-                let date = Expr::select(is_ahead, self.load(cell), Expr::real(f64::INFINITY));
-                self.after.push(self.assign(
-                    self.next_time,
-                    Expr::binary(Binary::Min, self.load(self.next_time), date),
-                ));
-            }
+            (Def::Timed(Timed::Last(..)), Own::Memory(var), _) => self.last(id, var),
+            (_, Own::Event { raised }, Some(guard)) => self.up(id, raised, guard),
+            (_, Own::Date(date), Some(guard)) => self.date(date, guard),
             _ => {}
         }
+    }
+
+    /// A `last` that an instant has changed calls for another.
+    fn last(&mut self, id: SignalId, memory: VarId) {
+        let before = self.remember(id, "before", self.load(memory));
+        let differs = |how| Expr::compare(how, before.clone(), self.load(memory));
+        // Not a number must not count as a change at every instant.
+        self.pends_if(match before.ty() {
+            Scalar::Real => differs(Comparison::Less) | differs(Comparison::Greater),
+            _ => differs(Comparison::NotEqual),
+        });
+    }
+
+    /// A comparison with the time changes at its date, and again an instant later.
+    fn date(&mut self, date: VarId, guard: u32) {
+        self.pends_if(self.side(guard).sign_is(Comparison::Equal));
+        let is_ahead = Expr::compare(Comparison::Greater, self.load(date), self.time.clone());
+        self.wake_at(Expr::select(is_ahead, self.load(date), Expr::real(f64::INFINITY)));
     }
 
     fn period(&mut self, id: SignalId, flag: VarId, grid: Grid) {
@@ -298,10 +299,7 @@ impl Host<'_, '_> {
     }
 
     fn up(&mut self, id: SignalId, flag: VarId, guard: u32) {
-        let (side, has_fired) = (
-            self.builder.get(self.builder.slots.sides, guard),
-            self.own(id, "at_zero", Scalar::Boolean, 0),
-        );
+        let (side, has_fired) = (self.side(guard), self.own(id, "at_zero", Scalar::Boolean, 0));
         let before = self.remember(id, "side_before", side.clone());
         let arrives = before.clone().sign_is(Comparison::Less)
             & side.clone().sign_is(Comparison::GreaterEqual);

@@ -6,12 +6,12 @@ use epsig_lang::kernel::{Def, SignalId, Timed};
 use epsig_runtime::model::{self, GuardKind, Layout};
 use rustc_hash::FxHashMap;
 
-use super::islands::Islands;
-use super::operators::Near;
+use super::islands::{Islands, Located};
 use super::slots::Derivatives;
-use super::variation::{Degree, Variation, Watch};
-use crate::step::builder::Builder;
-use crate::step::{Area, Program, Storage, VarId};
+use crate::step::analysis::variation::{Degree, Variation, Watch};
+use crate::step::build::continuous::{Near, Own};
+use crate::step::build::{Builder, Context};
+use crate::step::form::{Area, Storage, VarId};
 
 /// `steering` says which signals a derivative or a guard depends on.
 pub fn describe(
@@ -32,7 +32,7 @@ pub fn describe(
     signals.sort_unstable();
     signals.into_iter().for_each(|id| describer.add_operator(id));
 
-    let place = |(id, vertex): &(SignalId, u32)| (*vertex, builder.slots.places[id] as usize);
+    let place = |source: &Located| (source.vertex, builder.slots.places[&source.signal] as usize);
     let mut layout = describer.layout;
     layout.sources = islands.sources.iter().map(place).collect();
     layout.influences = islands.influences.iter().map(Box::from).collect();
@@ -53,8 +53,8 @@ fn arrays(builder: &Builder, derivatives: &Derivatives) -> Layout {
     let mut lasting: Vec<std::ops::Range<usize>> = vec![];
     for var in program.vars.ids().filter(|&var| program.vars[var].storage == Storage::State) {
         match lasting.last_mut() {
-            Some(run) if run.end == slot(var) => run.end = words(program, var).end,
-            _ => lasting.push(words(program, var)),
+            Some(run) if run.end == slot(var) => run.end = program.words(var).end,
+            _ => lasting.push(program.words(var)),
         }
     }
     lasting.push(outputs.clone());
@@ -62,7 +62,7 @@ fn arrays(builder: &Builder, derivatives: &Derivatives) -> Layout {
         inputs: first_input..first_output,
         presences: program.inputs.iter().map(|port| first_input + slot(port.present)).collect(),
         outputs,
-        shown_reals: reals.flat_map(|leaf| words(program, leaf.var)).collect(),
+        shown_reals: reals.flat_map(|leaf| program.words(leaf.var)).collect(),
         lasting,
         values: slot(slots.values),
         drifts: slot(derivatives.drifts),
@@ -85,11 +85,6 @@ fn arrays(builder: &Builder, derivatives: &Derivatives) -> Layout {
     }
 }
 
-/// The words of a variable within its area.
-pub fn words(program: &Program, var: VarId) -> std::ops::Range<usize> {
-    program.slot(var)..program.slot(var) + program.vars[var].len() as usize
-}
-
 struct Describer<'a> {
     builder: &'a Builder<'a>,
     variation: &'a Variation,
@@ -99,34 +94,29 @@ struct Describer<'a> {
 }
 
 impl Describer<'_> {
-    /// The words of a signal's flag, of its cell and of its extra. See `Slots`.
-    fn words_of(&self, id: SignalId) -> [usize; 3] {
-        let Builder { slots, program, .. } = self.builder;
-        [&slots.flags, &slots.cells, &slots.extras]
-            .map(|vars| vars.get(&id).map_or(0, |&var| program.slot(var)))
-    }
-
-    fn add_island(&mut self, states: &[(SignalId, u32)], guards: &[(SignalId, u32)]) {
-        let (kernel, island) = (self.builder.kernel, self.layout.islands.len());
+    fn add_island(&mut self, states: &[Located], guards: &[Located]) {
+        let (kernel, island) = (self.builder.context.kernel, self.layout.islands.len());
         let (first_state, first_guard) = (self.layout.states.len(), self.layout.guards.len());
         let mut own = model::Island {
             states: first_state..first_state + states.len(),
             guards: first_guard..first_guard + guards.len(),
             ..model::Island::default()
         };
-        for (&(id, vertex), place) in states.iter().zip(first_state..) {
+        for (&Located { signal: id, vertex }, place) in states.iter().zip(first_state..) {
             own.transcendental.extend(self.variation.may_hide(kernel, id).then_some(place));
             let (label, steers) = (self.labels[&id], self.steering[id.0 as usize]);
             self.layout.states.push(model::State { label, vertex, island, steers });
         }
-        for (&(id, vertex), guard) in guards.iter().zip(first_guard..) {
-            let [flag, cell, extra] = self.words_of(id);
-            let kind = match self.variation.watches[id] {
-                Some(Watch::Up) => GuardKind::Event(flag),
-                Some(Watch::Date(_)) => GuardKind::Date(cell),
-                Some(Watch::Staircase) => GuardKind::Staircase { stair: cell, seen: extra },
-                Some(Watch::Edge) => GuardKind::Edge,
-                Some(Watch::Sign | Watch::Cut) | None => GuardKind::Comparison,
+        for (&Located { signal: id, vertex }, guard) in guards.iter().zip(first_guard..) {
+            let word = |var| self.builder.program.slot(var);
+            let kind = match self.builder.slots.own.get(&id) {
+                Some(&Own::Event { raised }) => GuardKind::Event(word(raised)),
+                Some(&Own::Date(date)) => GuardKind::Date(word(date)),
+                Some(&Own::Staircase { stair, seen }) => {
+                    GuardKind::Staircase { stair: word(stair), seen: word(seen) }
+                }
+                _ if self.variation.watches[id] == Some(Watch::Edge) => GuardKind::Edge,
+                _ => GuardKind::Comparison,
             };
             own.curved.extend(self.variation.is_curved(kernel, id).then_some(guard));
             let is_constant = self.variation.degree_of_level(kernel, id) == Degree::Constant;
@@ -142,38 +132,33 @@ impl Describer<'_> {
     }
 
     fn add_operator(&mut self, id: SignalId) {
-        let Builder { kernel, solved, program, slots, memories, .. } = self.builder;
-        let ([flag, cell, extra], label) = (self.words_of(id), self.labels[&id]);
-        let (is_real, steers) =
-            (kernel.signals[id].ty == Scalar::Real, self.steering[id.0 as usize]);
-        let memory = |words| model::Memory { label, words, is_real, steers };
+        let Builder { context: Context { kernel, solved, .. }, program, slots, .. } = self.builder;
+        let (signal, label, word) =
+            (&kernel.signals[id], self.labels[&id], |var| program.slot(var));
+        let (is_real, steers) = (signal.ty == Scalar::Real, self.steering[id.0 as usize]);
+        let memory = |var| model::Memory { label, words: program.words(var), is_real, steers };
         let layout = &mut self.layout;
-        match kernel.signals[id].def {
-            Def::Timed(Timed::Initial) => layout.initials.push(flag),
-            Def::Timed(Timed::Period(..)) => {
-                layout.periods.push(model::Period { event: flag, period: extra, phase: extra + 1 });
+        layout.memories.extend(self.builder.memories.var(id).map(memory));
+        let (Def::Timed(timed), Some(&own)) = (&signal.def, slots.own.get(&id)) else { return };
+        match (timed, own) {
+            (Timed::Initial, Own::Event { raised }) => layout.initials.push(word(raised)),
+            (_, Own::Period { raised, terms }) => {
+                let (event, period) = (word(raised), word(terms));
+                layout.periods.push(model::Period { event, period, phase: period + 1 });
             }
-            Def::Timed(Timed::Timer(_, eps)) => {
-                layout.timers.push(model::Timer {
-                    label,
-                    event: flag,
-                    duration: cell,
-                    set: extra,
-                    eps,
-                });
+            (&Timed::Timer(_, eps), Own::Timer { raised, duration, is_set }) => {
+                let [event, duration, set] = [raised, duration, is_set].map(word);
+                layout.timers.push(model::Timer { label, event, duration, set, eps });
             }
-            Def::Timed(Timed::Sweep(_)) => {
-                let (value, level) = (slots.places[&id] as usize, self.variation.levels[id]);
-                layout.sweeps.push(model::Sweep { value, started: flag, level });
+            (_, Own::Sweep { started, .. }) => {
+                let (value, level) = (slots.places[&id] as usize, self.variation.sweep_levels[id]);
+                layout.sweeps.push(model::Sweep { value, started: word(started), level });
             }
-            Def::Timed(Timed::Last(_, init)) => {
+            (Timed::Last(_, init), Own::Memory(var)) => {
                 let is_given = init.is_some() || !solved.flow.transparent.contains(&id);
-                layout.lasts.push(model::Last { label, word: cell, is_given });
+                layout.lasts.push(model::Last { label, word: word(var), is_given });
             }
-            Def::Timed(Timed::Hold(..)) => layout.memories.push(memory(cell..cell + 1)),
-            Def::Delay { .. } if let Some(own) = memories.get(&id) => {
-                layout.memories.push(memory(words(program, own.values)));
-            }
+            (_, Own::Memory(var)) => layout.memories.push(memory(var)),
             _ => {}
         }
     }

@@ -2,6 +2,13 @@
 //!
 //! What depends on no memory, such as `sin(time)`, a period or an input, is computed by every part
 //! that needs it. Arithmetic that only sums up several parts for the trace belongs to none.
+//!
+//! A vertex of the dependencies is **owned** if it depends on a memory. The parts are the connected
+//! components of the owned vertices, but for those of such **summaries**:
+//!
+//! ```text
+//! der a := sin(time) - a | der b := sin(time) - b | total := a + b      parts {a} and {b}, summary total
+//! ```
 
 use bitvec::prelude::*;
 use epsig_clock_calculus::{Action, ClockId, Node};
@@ -10,8 +17,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::dependencies::{Dependencies, Vertex, reach};
-use crate::step::builder::Builder;
-use crate::step::jobs::Job;
+use crate::step::build::{self, Context, Job, Phase};
 
 /// What one part is for.
 #[derive(Default)]
@@ -36,7 +42,7 @@ enum Source {
 }
 
 struct Splitter<'a> {
-    builder: &'a Builder<'a>,
+    context: &'a Context<'a>,
     dependencies: &'a Dependencies<'a>,
     /// The vertices that depend on a memory.
     owned: BitVec,
@@ -45,8 +51,32 @@ struct Splitter<'a> {
     outer: FxHashMap<SignalId, Source>,
 }
 
-pub fn split(builder: &Builder, dependencies: &Dependencies, shown: &[SignalId]) -> Split {
-    let (kernel, count) = (builder.kernel, dependencies.len());
+/// A check, with the vertices that it reads.
+struct Check {
+    job: Job,
+    reads: Vec<u32>,
+}
+
+/// The parts in the order in which they are met. What depends on no memory has one for itself.
+#[derive(Default)]
+struct Parts {
+    all: Vec<Goals>,
+    numbers: FxHashMap<Option<u32>, usize>,
+}
+
+impl Parts {
+    fn of(&mut self, source: Source) -> &mut Goals {
+        let set = if let Source::Part(set) = source { Some(set) } else { None };
+        let number = *self.numbers.entry(set).or_insert_with(|| {
+            self.all.push(Goals::default());
+            self.all.len() - 1
+        });
+        &mut self.all[number]
+    }
+}
+
+pub fn split(context: &Context, dependencies: &Dependencies, shown: &[SignalId]) -> Split {
+    let (kernel, count) = (context.kernel, dependencies.len());
     let stateful: Vec<SignalId> =
         kernel.signals.ids().filter(|&id| dependencies.is_stateful(id)).collect();
     let mut owned = bitvec![0; count];
@@ -54,44 +84,29 @@ pub fn split(builder: &Builder, dependencies: &Dependencies, shown: &[SignalId])
     reach(&dependencies.graph.reversed(count), memories, |vertex| {
         !owned.replace(vertex as usize, true)
     });
-    let mut splitter = Splitter {
-        builder,
-        dependencies,
-        owned,
-        sets: UnionFind::new(count),
-        outer: FxHashMap::default(),
-    };
-    let checks: Vec<(Job, Vec<u32>)> = (builder.checks().into_iter())
-        .map(|job| {
-            let mut reads = vec![];
-            builder.reads(job, &mut |node| reads.push(dependencies.number(node)));
-            (job, reads)
-        })
-        .collect();
-    let summaries = splitter.connect(&stateful, &checks, shown);
+    let (sets, outer) = (UnionFind::new(count), FxHashMap::default());
+    let mut splitter = Splitter { context, dependencies, owned, sets, outer };
+    let check = |job| Check { job, reads: dependencies.read_by(job) };
+    let checks: Vec<Check> = build::checks(context).into_iter().map(check).collect();
+    let outer_arithmetic = splitter.connect(&stateful, &checks, shown);
+    let summaries = splitter.find_summaries(&outer_arithmetic);
 
-    let (mut parts, mut numbers) = (Vec::<Goals>::new(), FxHashMap::default());
-    let mut add = |source: Source, add: &mut dyn FnMut(&mut Goals)| {
-        let key = if let Source::Part(set) = source { Some(set) } else { None };
-        let number = *numbers.entry(key).or_insert(parts.len());
-        parts.resize_with(parts.len().max(number + 1), Goals::default);
-        add(&mut parts[number]);
-    };
-    stateful.iter().for_each(|&id| add(splitter.source(id), &mut |goals| goals.stateful.push(id)));
+    let mut parts = Parts::default();
+    for id in stateful {
+        parts.of(splitter.source(id)).stateful.push(id);
+    }
     let mut seen = bitvec![0; kernel.signals.len()];
     for id in shown.iter().copied().chain(summaries.iter().flat_map(|&id| kernel.reads(id))) {
         if splitter.source(id) != Source::Several && !seen.replace(id.0 as usize, true) {
-            add(splitter.source(id), &mut |goals| goals.shown.push(id));
+            parts.of(splitter.source(id)).shown.push(id);
         }
     }
-    for (job, reads) in checks {
-        let source = reads
-            .iter()
-            .map(|&vertex| splitter.owner(vertex))
-            .find(|&source| source != Source::Anywhere);
-        add(source.unwrap_or(Source::Anywhere), &mut |goals| goals.checks.push(job));
+    for Check { job, reads } in checks {
+        let mut owners = reads.iter().map(|&vertex| splitter.owner(vertex));
+        let owner = owners.find(|&source| source != Source::Anywhere);
+        parts.of(owner.unwrap_or(Source::Anywhere)).checks.push(job);
     }
-    Split { parts, summaries }
+    Split { parts: parts.all, summaries }
 }
 
 impl Splitter<'_> {
@@ -109,32 +124,28 @@ impl Splitter<'_> {
 
     /// Whether the signal is always present, and a function of its operands that makes no event.
     fn is_arithmetic(&self, id: SignalId) -> bool {
-        let (signal, solved) = (&self.builder.kernel.signals[id], self.builder.solved);
+        let (signal, solved) = (&self.context.kernel.signals[id], self.context.solved);
         let is_plain = match signal.def {
             Def::Apply(Op::Binary(op), _) => !matches!(op, Binary::Compare(_)),
             Def::Apply(op, _) => matches!(op, Op::Copy | Op::Unary(_)),
             _ => false,
         };
-        let is_alone = self.builder.producers[0]
-            .number(Node::Value(id))
+        let is_alone = self
+            .context
+            .producer(Phase::Reaction, Node::Value(id))
             .is_some_and(|k| solved.reaction.actions[k as usize] == Action::Value(id));
         is_plain
             && is_alone
             && signal.dims.is_empty()
             && solved.clock_of[id] == ClockId::ROOT
-            && !self.builder.analysis.may_be_spoilt(id)
+            && !self.context.ranges.may_be_spoilt(id)
     }
 
-    /// Merges what must run together, and gives the summaries.
-    fn connect(
-        &mut self,
-        stateful: &[SignalId],
-        checks: &[(Job, Vec<u32>)],
-        shown: &[SignalId],
-    ) -> Vec<SignalId> {
-        let (dependencies, kernel) = (self.dependencies, self.builder.kernel);
+    /// Merges what must run together, and marks the arithmetic that only the trace reads.
+    fn connect(&mut self, stateful: &[SignalId], checks: &[Check], shown: &[SignalId]) -> BitVec {
+        let (dependencies, kernel) = (self.dependencies, self.context.kernel);
         let mut roots: Vec<u32> = stateful.iter().map(|&id| dependencies.value(id)).collect();
-        for (_, reads) in checks {
+        for Check { reads, .. } in checks {
             let mut owned = reads.iter().filter(|&&vertex| self.owned[vertex as usize]);
             let first = owned.next().copied().unwrap_or(0);
             owned.for_each(|&other| _ = self.sets.union(first, other));
@@ -159,8 +170,13 @@ impl Splitter<'_> {
                 arithmetic.set(id.0 as usize, false);
             }
         }
-        let mut summaries = vec![];
-        for action in &self.builder.solved.reaction.actions {
+        arithmetic
+    }
+
+    /// Finds the source of each signal of that arithmetic, and gives those that have several.
+    fn find_summaries(&mut self, arithmetic: &BitSlice) -> Vec<SignalId> {
+        let (kernel, mut summaries) = (self.context.kernel, vec![]);
+        for action in &self.context.solved.reaction.actions {
             let Action::Value(id) = *action else { continue };
             if arithmetic[id.0 as usize] {
                 let sources = kernel.reads(id).into_iter().map(|x| self.source(x));

@@ -1,4 +1,13 @@
-//! The routines of one part.
+//! Writes the routines of one part. The runtime's [`Routine`] says what each must do.
+//!
+//! Each is a slice, asked for by its goals. Most are then differentiated:
+//!
+//! | Routine | Its goals | Differentiated |
+//! |---|---|---|
+//! | `React`, `Trial` | All that an instant does; the same without checks and effects | Along the ε parts |
+//! | `Observe`, `Prepare` | The outputs; the left limits | |
+//! | `Slopes`, `Products` | The slopes of an island | The second, along the tangents |
+//! | `Guards`, `SecondRates`, `Spreads` | Its levels | Once; twice; with all signs dropped |
 
 use std::ops::Range;
 
@@ -7,15 +16,22 @@ use epsig_lang::Scalar;
 use epsig_lang::kernel::{Def, SignalId, Timed};
 use epsig_runtime::model::{Enclosed, Layout, Routine};
 
-use super::islands::Islands;
-use super::layout::words;
+use super::islands::{Islands, Located};
 use super::shapes::Member;
 use super::slots::Derivatives;
-use super::variation::Variation;
-use crate::step::builder::Builder;
-use crate::step::differentiate::{Tangents, differentiate, spread};
-use crate::step::jobs::Job;
-use crate::step::{Area, Expr, Program, RoutineId, Stmt, Storage, walk};
+use crate::step::analysis::variation::Variation;
+use crate::step::build::continuous::Own;
+use crate::step::build::{Builder, Job, Phase, effects};
+use crate::step::form::{Area, Expr, Program, RoutineId, Stmt, Storage, walk};
+use crate::step::passes::differentiate::{Tangents, differentiate, spread};
+
+/// How finely the slopes are sliced.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SlopeRoutines {
+    ByIsland,
+    /// Each state has one of its own too, for the solvers that move states one by one.
+    ByState,
+}
 
 /// A routine that would do nothing is `None`.
 type Entry = Option<RoutineId>;
@@ -77,13 +93,9 @@ impl Entries {
         let is_discrete =
             |word: &usize| !by_place.iter().chain(&by_guard).any(|array| array.contains(word));
         for (island, entries) in layout.islands.iter_mut().zip(&self.islands) {
-            [island.slopes_read, island.guards_read] =
-                [entries.slopes, entries.guards].map(|entry| {
-                    words_read(program, entry, layout.inputs.start)
-                        .into_iter()
-                        .filter(is_discrete)
-                        .collect()
-                });
+            let read = |entry| words_read(program, entry, layout.inputs.start).into_iter();
+            island.slopes_read = read(entries.slopes).filter(is_discrete).collect();
+            island.guards_read = read(entries.guards).filter(is_discrete).collect();
         }
         layout.drifting = drifting;
         layout.reads_inputs = words_read(program, self.react, layout.inputs.start).last()
@@ -123,14 +135,16 @@ pub fn upkeep(builder: &Builder, signals: &[SignalId]) -> Vec<Job> {
     let mut jobs = vec![];
     for id in signals {
         jobs.extend(builder.slots.guards.contains_key(&id).then_some(Job::Watch(id)));
-        match builder.kernel.signals[id].def {
+        match builder.context.kernel.signals[id].def {
             Def::Timed(Timed::Der { reset, .. }) => {
                 jobs.extend(reset.map(|_| Job::Store(id)).into_iter().chain([Job::Slope(id)]))
             }
             Def::Timed(Timed::Hold(..) | Timed::Last(..) | Timed::Timer(..)) => {
                 jobs.push(Job::Store(id))
             }
-            Def::Timed(Timed::Sweep(_)) => jobs.extend(builder.producers[0].of(Node::Value(id))),
+            Def::Timed(Timed::Sweep(_)) => jobs.extend(
+                builder.context.producer(Phase::Reaction, Node::Value(id)).map(Job::Action),
+            ),
             _ => {}
         }
     }
@@ -139,124 +153,131 @@ pub fn upkeep(builder: &Builder, signals: &[SignalId]) -> Vec<Job> {
 
 /// The jobs that give `last` and sweeps the left limits of their operands.
 pub fn left_limits(builder: &Builder, signals: &[SignalId]) -> Vec<Job> {
-    let is_sweep =
-        |id: &SignalId| matches!(builder.kernel.signals[*id].def, Def::Timed(Timed::Sweep(_)));
+    let is_sweep = |id: &SignalId| {
+        matches!(builder.context.kernel.signals[*id].def, Def::Timed(Timed::Sweep(_)))
+    };
     signals
         .iter()
-        .filter(|id| is_sweep(id) || builder.solved.flow.transparent.contains(id))
+        .filter(|id| is_sweep(id) || builder.context.solved.flow.transparent.contains(id))
         .map(|&id| Job::Store(id))
         .collect()
 }
 
-fn finish(builder: &mut Builder, body: Vec<Stmt>) -> Entry {
-    (!body.is_empty()).then(|| builder.program.finish(body))
+pub struct Writer<'a, 'b> {
+    pub builder: &'b mut Builder<'a>,
+    pub variation: &'b Variation,
+    pub derivatives: Derivatives,
 }
 
-/// Also gives the words that hold ε parts.
-pub fn write(
-    builder: &mut Builder,
-    variation: &Variation,
-    islands: &Islands,
-    part: &Member,
-    derivatives: &Derivatives,
-    separately: bool,
-) -> (Entries, Vec<Range<usize>>) {
-    let outputs = || (0..part.goals.shown.len()).map(Job::Output);
-    let harmless: Vec<Job> = upkeep(builder, &part.signals).into_iter().chain(outputs()).collect();
-    let effects = builder.effects(part.goals.stateful.iter().copied());
-    let reaction = builder.routine(false, [&part.goals.checks[..], &effects, &harmless].concat());
-    let trial = (!effects.is_empty()).then(|| builder.routine(false, harmless));
+impl Writer<'_, '_> {
+    /// Also gives the words that hold ε parts.
+    pub fn write(
+        mut self,
+        part: &Member,
+        islands: &Islands,
+        slope_routines: SlopeRoutines,
+    ) -> (Entries, Vec<Range<usize>>) {
+        let outputs: Vec<Job> = (0..part.goals.shown.len()).map(Job::Output).collect();
+        let harmless = [upkeep(self.builder, &part.signals), outputs.clone()].concat();
+        let effects = effects(self.builder.context, part.goals.stateful.iter().copied());
+        let everything = [&part.goals.checks[..], &effects, &harmless].concat();
+        let reaction = self.builder.routine(Phase::Reaction, everything);
+        let trial = (!effects.is_empty()).then(|| self.builder.routine(Phase::Reaction, harmless));
 
-    let mut drifts: Tangents = [(builder.slots.values, derivatives.drifts)].into_iter().collect();
-    drifts.extend(builder.slots.near.map(|near| (builder.slots.levels, near.offsets)));
-    for &id in &part.goals.stateful {
-        let is_timer = matches!(builder.kernel.signals[id].def, Def::Timed(Timed::Timer(..)));
-        let cell = builder.slots.cells.get(&id).filter(|_| !is_timer).copied();
-        let memory = cell.or(builder.memories.get(&id).map(|memory| memory.values));
-        if let Some(var) = memory.filter(|&var| builder.program.vars[var].ty == Scalar::Real) {
-            let dims = builder.program.vars[var].dims.clone();
-            drifts.insert(var, builder.program.declare(None, Scalar::Real, &dims, Storage::State));
+        let drifts = self.declare_drifts(&part.goals.stateful);
+        let drifting = drifts.values().map(|&var| self.builder.program.words(var)).collect();
+        let react = self.differentiated(&reaction, drifts.clone());
+        let trial = trial.map_or(react, |body| self.differentiated(&body, drifts));
+        let observe = self.plain(Phase::Flow, outputs);
+        let prepare = self.plain(Phase::Flow, left_limits(self.builder, &part.signals));
+
+        let mut entries = vec![];
+        for island in &islands.all {
+            entries.push(self.island(&island.states, &island.guards));
         }
+        entries.push(self.island(&[], &islands.dates));
+        let states = match slope_routines {
+            SlopeRoutines::ByIsland => vec![],
+            SlopeRoutines::ByState => {
+                islands.states().map(|id| self.products(vec![Job::Slope(id)])).collect()
+            }
+        };
+        (Entries { react, trial, observe, prepare, islands: entries, states }, drifting)
     }
-    let drifting = drifts.values().map(|&var| words(&builder.program, var)).collect();
-    let mut with_drifts = |body: Vec<Stmt>| {
-        let body = differentiate(&mut builder.program, &body, drifts.clone());
-        finish(builder, body)
-    };
-    let react = with_drifts(reaction);
-    let trial = trial.map_or(react, with_drifts);
-    let [observe, prepare] =
-        [outputs().collect(), left_limits(builder, &part.signals)].map(|jobs| {
-            let body = builder.routine(true, jobs);
-            finish(builder, body)
-        });
 
-    builder.solving = true;
-    let all = islands
-        .all
-        .iter()
-        .map(|island| (&island.states[..], &island.guards[..]))
-        .chain([(&[][..], &islands.dates[..])]);
-    let entries = all
-        .map(|(states, guards)| island(builder, variation, states, guards, derivatives))
-        .collect();
-    let states = islands.all.iter().flat_map(|island| &island.states).filter(|_| separately);
-    let states =
-        states.map(|state| slopes(builder, std::slice::from_ref(state), derivatives)[1]).collect();
-    builder.solving = false;
-    (Entries { react, trial, observe, prepare, islands: entries, states }, drifting)
-}
+    /// The variables for the ε parts of the values, of the levels and of the real memories.
+    fn declare_drifts(&mut self, stateful: &[SignalId]) -> Tangents {
+        let Builder { program, slots, memories, .. } = &mut *self.builder;
+        let mut drifts = Tangents::from_iter([(slots.values, self.derivatives.drifts)]);
+        drifts.extend(slots.near.map(|near| (slots.levels, near.offsets)));
+        for &id in stateful {
+            let memory = match slots.own.get(&id) {
+                Some(&(Own::Memory(var) | Own::Sweep { seen: var, .. })) => Some(var),
+                _ => memories.var(id),
+            };
+            if let Some(var) = memory.filter(|&var| program.vars[var].ty == Scalar::Real) {
+                let dims = program.vars[var].dims.clone();
+                drifts.insert(var, program.declare(None, Scalar::Real, &dims, Storage::State));
+            }
+        }
+        drifts
+    }
 
-/// The slopes alone, and with their products. Each routine gets locals of its own.
-fn slopes(
-    builder: &mut Builder,
-    states: &[(SignalId, u32)],
-    derivatives: &Derivatives,
-) -> [Entry; 2] {
-    let [plain, body] = [(); 2]
-        .map(|()| builder.routine(true, states.iter().map(|(id, _)| Job::Slope(*id)).collect()));
-    let tangents = [
-        (builder.slots.values, derivatives.tangents),
-        (builder.slots.slopes, derivatives.products),
-    ];
-    let products = differentiate(&mut builder.program, &body, tangents.into_iter().collect());
-    [finish(builder, plain), finish(builder, products)]
-}
+    fn finish(&mut self, body: Vec<Stmt>) -> Entry {
+        (!body.is_empty()).then(|| self.builder.add_routine(body))
+    }
 
-fn island(
-    builder: &mut Builder,
-    variation: &Variation,
-    states: &[(SignalId, u32)],
-    guards: &[(SignalId, u32)],
-    derivatives: &Derivatives,
-) -> IslandEntries {
-    let [slopes, products] = slopes(builder, states, derivatives);
-    let (kernel, values, levels) = (builder.kernel, builder.slots.values, builder.slots.levels);
-    let watches = || guards.iter().map(|&(id, _)| id);
-    let [first, second, spreads] =
-        [(); 3].map(|()| builder.routine(true, watches().map(Job::Watch).collect()));
-    let rates = Tangents::from_iter([(values, derivatives.tangents), (levels, derivatives.rates)]);
-    let second_rates = Tangents::from_iter([
-        (values, derivatives.second_tangents),
-        (derivatives.tangents, derivatives.products),
-        (derivatives.rates, derivatives.second_rates),
-    ]);
-    let program = &mut builder.program;
-    let [first, second] = [first, second].map(|body| differentiate(program, &body, rates.clone()));
-    let second = differentiate(program, &second, second_rates);
-    let spreads = spread(program, &spreads, rates, derivatives.rounding);
+    fn plain(&mut self, phase: Phase, goals: Vec<Job>) -> Entry {
+        let body = self.builder.routine(phase, goals);
+        self.finish(body)
+    }
 
-    let hiding = states.iter().map(|&(id, _)| id).filter(|&id| variation.may_hide(kernel, id));
-    let hiding = builder.routine(true, hiding.map(Job::Slope).collect());
-    let curved = watches().filter(|&id| variation.is_curved(kernel, id));
-    let curved = builder.routine(true, curved.map(Job::Watch).collect());
-    IslandEntries {
-        slopes,
-        products,
-        guards: finish(builder, first),
-        spreads: finish(builder, spreads),
-        second_rates: finish(builder, second),
-        transcendental_slopes: finish(builder, hiding),
-        curved_guards: finish(builder, curved),
+    fn differentiated(&mut self, body: &[Stmt], tangents: Tangents) -> Entry {
+        let body = differentiate(&mut self.builder.program, body, tangents);
+        self.finish(body)
+    }
+
+    fn products(&mut self, slopes: Vec<Job>) -> Entry {
+        let (body, slots) = (self.builder.routine(Phase::Solving, slopes), &self.builder.slots);
+        let Derivatives { tangents, products, .. } = self.derivatives;
+        self.differentiated(
+            &body,
+            Tangents::from_iter([(slots.values, tangents), (slots.slopes, products)]),
+        )
+    }
+
+    fn island(&mut self, states: &[Located], guards: &[Located]) -> IslandEntries {
+        let (kernel, variation) = (self.builder.context.kernel, self.variation);
+        let states = || states.iter().map(|state| state.signal);
+        let guards = || guards.iter().map(|guard| guard.signal);
+        let transcendental = states().filter(|&id| variation.may_hide(kernel, id));
+        let curved = guards().filter(|&id| variation.is_curved(kernel, id));
+
+        let (values, levels) = (self.builder.slots.values, self.builder.slots.levels);
+        let Derivatives {
+            tangents, products, rates, second_tangents, second_rates, rounding, ..
+        } = self.derivatives;
+        let first = Tangents::from_iter([(values, tangents), (levels, rates)]);
+        let second = Tangents::from_iter([
+            (values, second_tangents),
+            (tangents, products),
+            (rates, second_rates),
+        ]);
+        // The levels are written three times, since each routine needs locals of its own.
+        let [for_rates, for_second_rates, for_spreads] = [(); 3]
+            .map(|()| self.builder.routine(Phase::Solving, guards().map(Job::Watch).collect()));
+        let program = &mut self.builder.program;
+        let for_second_rates = differentiate(program, &for_second_rates, first.clone());
+        let spreads = spread(program, &for_spreads, first.clone(), rounding);
+        IslandEntries {
+            slopes: self.plain(Phase::Solving, states().map(Job::Slope).collect()),
+            products: self.products(states().map(Job::Slope).collect()),
+            guards: self.differentiated(&for_rates, first),
+            spreads: self.finish(spreads),
+            second_rates: self.differentiated(&for_second_rates, second),
+            transcendental_slopes: self
+                .plain(Phase::Solving, transcendental.map(Job::Slope).collect()),
+            curved_guards: self.plain(Phase::Solving, curved.map(Job::Watch).collect()),
+        }
     }
 }

@@ -1,4 +1,9 @@
 //! Finds the parts that differ only in their real constants, so that they share one piece of code.
+//!
+//! Each part is searched breadth first from its goals, which numbers its vertices in an order that
+//! depends on its structure alone. Its **description** lists each vertex with the numbers of its edges,
+//! and leaves out names and real constants. Equal descriptions are one shape, and the numbers pair up
+//! their signals. Whatever code generation decides from a constant must be in the description.
 
 use std::hash::{Hash, Hasher};
 use std::mem::discriminant;
@@ -10,9 +15,8 @@ use rustc_hash::FxHashMap;
 
 use super::dependencies::{Dependencies, Vertex, reach};
 use super::parts::Goals;
-use super::phrasing::{has_one_core, is_zero, whole_exponent};
-use crate::step::builder::Builder;
-use crate::step::jobs::Job;
+use crate::step::analysis::phrasing::{has_one_core, is_zero, whole_exponent};
+use crate::step::build::{Context, Job, Phase};
 
 /// A part, with its signals in an order that is the same for all parts of its shape.
 pub struct Member {
@@ -50,7 +54,7 @@ fn is_real_constant(operand: &Operand) -> bool {
 
 /// The parts, gathered by shape.
 pub fn gather(
-    builder: &Builder,
+    context: &Context,
     dependencies: &Dependencies,
     parts: Vec<Goals>,
 ) -> Vec<Vec<Member>> {
@@ -63,9 +67,9 @@ pub fn gather(
         let mut out = Description::default();
         (goals.stateful.len(), goals.shown.len()).hash(&mut out);
         for &job in &goals.checks {
-            builder.reads(job, &mut |node| roots.push(dependencies.number(node)));
+            roots.extend(dependencies.read_by(job));
             match job {
-                Job::Check(k) => discriminant(&builder.kernel.constraints[k].rule).hash(&mut out),
+                Job::Check(k) => discriminant(&context.kernel.constraints[k].rule).hash(&mut out),
                 _ => job.hash(&mut out),
             }
         }
@@ -84,7 +88,7 @@ pub fn gather(
                 signals.push(id);
             }
             if !is_alone {
-                describe(builder, dependencies.vertex(vertex), &mut out);
+                describe(context, dependencies.vertex(vertex), &mut out);
                 let edges = dependencies.graph.of(vertex);
                 (edges.len() as u32).hash(&mut out);
                 edges.iter().for_each(|&edge| numbers[edge as usize].hash(&mut out));
@@ -99,16 +103,16 @@ pub fn gather(
 }
 
 /// All but which signals and clocks a vertex names, since its edges say that.
-fn describe(builder: &Builder, vertex: Vertex, out: &mut Description) {
+fn describe(context: &Context, vertex: Vertex, out: &mut Description) {
     match vertex {
-        Vertex::Action(action, flowing) => {
-            u8::from(flowing).hash(out);
+        Vertex::Action(action, phase) => {
+            u8::from(phase == Phase::Flow).hash(out);
             describe_action(action, out);
         }
         Vertex::Node(Node::Clock(id)) => (2u8, id == ClockId::ROOT).hash(out),
         Vertex::Node(Node::Value(id)) => {
-            let signal = &builder.kernel.signals[id];
-            let is_transparent = builder.solved.flow.transparent.contains(&id);
+            let signal = &context.kernel.signals[id];
+            let is_transparent = context.solved.flow.transparent.contains(&id);
             (3u8, signal.ty, &signal.dims, discriminant(&signal.def), is_transparent).hash(out);
             let mut operand = |x: &Operand| match x {
                 Operand::Constant(constant) if !is_real_constant(x) => (0u8, constant).hash(out),
@@ -125,7 +129,7 @@ fn describe(builder: &Builder, vertex: Vertex, out: &mut Description) {
                                 operands[1].bits().map(|bits| f64::from_bits(bits).fract() > 0.0);
                             (whole_exponent(&operands[1]), fraction).hash(out);
                         }
-                        Op::Binary(Binary::Multiply) => has_one_core(builder.kernel, id).hash(out),
+                        Op::Binary(Binary::Multiply) => has_one_core(context.kernel, id).hash(out),
                         Op::Binary(Binary::Subtract) => is_zero(&operands[0]).hash(out),
                         Op::Binary(Binary::Compare(_)) => {
                             operands.iter().for_each(|x| is_zero(x).hash(out))
