@@ -25,7 +25,7 @@
 //! | `schedule` | Orders clocks and values, splits false circuits, builds the tree | [`Solved`] |
 //!
 //! `explain` puts what any stage finds in the user's names. `solved` holds the result, its printer,
-//! and a validator that uses no diagram. `bdd` and `graph` are tools.
+//! and a validator that uses no diagram. `graph` is a tool.
 //!
 //! # An example
 //!
@@ -46,7 +46,6 @@
 //! 3. *Schedule.* The clock of x comes first, then `x > 0`, the clock of y, and so on. The clock of
 //!    y goes in the tree under that of x, so it is only tested when x is present.
 
-mod bdd;
 mod encode;
 mod explain;
 mod graph;
@@ -55,14 +54,13 @@ mod schedule;
 mod solve;
 mod solved;
 
+use epsig_bdd::functions::{Capacity, NODE_LIMIT, with_diagrams};
 use epsig_lang::kernel::Kernel;
 use epsig_lang::{Code, Diagnostic, Sources};
 
-use bdd::{Capacity, with_diagrams};
 use encode::{Classes, Pivots, Precision, Strategy, System};
 use explain::Explainer;
 
-pub use bdd::{NODE_LIMIT, with_stack_for};
 pub use graph::{Graph, Waiting};
 pub use options::Options;
 pub use solved::{

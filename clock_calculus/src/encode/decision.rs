@@ -4,6 +4,7 @@
 //! all the nodes on the bits of one signal become a chain of comparisons, such as
 //! `if x = 0 then ... else if x < 10 then ... else ...`. Shared nodes stay shared.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::deep;
 use epsig_lang::kernel::Comparison;
 use rustc_hash::FxHashMap;
@@ -11,7 +12,6 @@ use rustc_hash::FxHashMap;
 use super::classes::ClassId;
 use super::regions::RegionsId;
 use super::system::{Meaning, System};
-use crate::bdd::Bdd;
 use crate::solved::{Branch, ClockId, Decision, Test};
 
 struct Reader<'a, 'b> {

@@ -8,9 +8,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use epsig_bdd::functions::{Bdd, Diagrams, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-use crate::bdd::{Bdd, Diagrams, Var};
 
 /// How many facts a quick question looks at.
 pub const NEARBY: usize = 32;

@@ -20,9 +20,9 @@ pub mod system;
 pub mod triangulate;
 pub mod values;
 
+use epsig_bdd::functions::Diagrams;
 use epsig_lang::kernel::Kernel;
 
-use crate::bdd::Diagrams;
 use crate::options::Options;
 
 pub use classes::{ClassId, Classes, Definition};

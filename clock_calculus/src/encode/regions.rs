@@ -13,10 +13,9 @@
 //! Every assignment of the bits is a region that holds a value, so no further equation is needed.
 //! Values of all types are handled through their *keys*, which are integers in the same order.
 
+use epsig_bdd::functions::{Bdd, Diagrams, Var};
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Comparison, Def, Kernel, Op, SignalId};
-
-use crate::bdd::{Bdd, Diagrams, Var};
 
 epsig_lang::id!(RegionsId);
 

@@ -5,11 +5,11 @@
 //! own clock and cannot define it. The residual is `not X or B`. Most residuals are true for all
 //! values of the variables, which the canonical form shows at once, and those are dropped.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::Rule;
 
 use super::classes::ClassId;
 use super::system::System;
-use crate::bdd::Bdd;
 
 #[derive(Clone, Copy)]
 pub struct Residual {

@@ -17,6 +17,7 @@
 //! - A variable is above those of what it is computed from, as far as circuits allow. So a sample
 //!   adds a node on top of its parent's diagram, and shares the rest.
 
+use epsig_bdd::functions::{Bdd, Diagrams, Var};
 use epsig_lang::kernel::{Kernel, SignalId};
 use epsig_lang::{Id, IdVec, deep};
 use rustc_hash::FxHashMap;
@@ -24,7 +25,6 @@ use rustc_hash::FxHashMap;
 use super::classes::{ClassId, Classes, Definition};
 use super::regions::RegionsId;
 use super::values::{Term, Value, Values};
-use crate::bdd::{Bdd, Diagrams, Var};
 use crate::graph::{Graph, longest_chains_first};
 use crate::options::Options;
 use crate::solved::instantaneous_reads;

@@ -20,12 +20,12 @@
 
 use std::collections::VecDeque;
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::SignalId;
 
 use super::classes::{ClassId, Definition};
 use super::system::{Meaning, System, Unknown};
 use super::values::Value;
-use crate::bdd::Bdd;
 use crate::graph::{Graph, Waiting, components};
 
 /// The most nodes in the formula of a boolean, under [`Precision::SmallValues`].

@@ -1,11 +1,11 @@
 //! The errors and warnings about clocks, one function for each.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::{Def, Kernel, Rule, SignalId, Timed};
 use epsig_lang::{Code, Diagnostic, Scalar, Sources, list};
 
 use super::phrases::Names;
 use super::unification::{Unification, Unifications, anchor};
-use crate::bdd::Bdd;
 use crate::encode::{BetweenEvents, Cause, ClassId, Facts, Meaning, NEARBY, Residual, System};
 
 pub struct Explainer<'a> {

@@ -1,10 +1,10 @@
 //! Signals, clocks and instants in the user's words.
 
+use epsig_bdd::functions::{Bdd, Var};
 use epsig_lang::kernel::{Def, Kernel, Op, Origin, SignalId, Timed, blame};
 use epsig_lang::{Diagnostic, Scalar, Sources};
 use rustc_hash::FxHashSet;
 
-use crate::bdd::{Bdd, Var};
 use crate::encode::regions::Regions;
 use crate::encode::{Meaning, System};
 

@@ -5,11 +5,11 @@
 //! They are made for a *case*, a set of instants, and those that cannot hold in it are left out.
 //! In the case where u is absent, y needs only its own clock and v.
 
+use epsig_bdd::functions::{Bdd, Diagrams};
 use epsig_lang::kernel::{Def, Kernel, Op, Rule, SignalId, Timed};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::table::ClockTable;
-use crate::bdd::{Bdd, Diagrams};
 use crate::encode::System;
 use crate::graph::Graph;
 use crate::solved::{

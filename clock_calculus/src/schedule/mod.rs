@@ -13,9 +13,9 @@ mod order;
 mod table;
 mod tree;
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::{Diagnostic, IdVec};
 
-use crate::bdd::Bdd;
 use crate::encode::{BetweenEvents, System};
 use crate::explain::Explainer;
 use crate::solve::Solution;

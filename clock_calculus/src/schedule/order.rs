@@ -21,13 +21,13 @@
 
 use std::collections::VecDeque;
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::Def;
 use epsig_lang::{Diagnostic, deep};
 use rustc_hash::FxHashSet;
 
 use super::dependencies::{Dependencies, Phase, Task, Tasks};
 use super::table::ClockTable;
-use crate::bdd::Bdd;
 use crate::encode::{Facts, NEARBY, System};
 use crate::explain::{Circuit, MOST_ERRORS, Names};
 use crate::graph::{Graph, Waiting, components, shortest_path};

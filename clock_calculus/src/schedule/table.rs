@@ -6,11 +6,11 @@
 
 use std::sync::Arc;
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::IdVec;
 use epsig_lang::kernel::SignalId;
 use rustc_hash::FxHashMap;
 
-use crate::bdd::Bdd;
 use crate::encode::{ClassId, Definition, System, decision};
 use crate::solve::Choices;
 use crate::solved::{ClockId, Formula, Node};

@@ -5,11 +5,11 @@
 //! off if the other constraints and the assertions imply it: with `assert(b)`, `x + (x when b)` is
 //! right. Either way it is taken out, and elimination starts again on the rest.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::Diagnostic;
 
 use super::causality::Causality;
 use super::eliminate::{Bucket, eliminate};
-use crate::bdd::Bdd;
 use crate::encode::{Facts, Residual, System};
 use crate::explain::{Explainer, MOST_ERRORS};
 

@@ -4,9 +4,9 @@
 //! `x ^= when (x > 0)`, "x is present exactly when it is positive" solves the equation, but no
 //! program can run it, since there is no value to test until x is present.
 
+use epsig_bdd::functions::Var;
 use rustc_hash::FxHashSet;
 
-use crate::bdd::Var;
 use crate::encode::{Cause, ClassId, Meaning, Residual, System};
 use crate::graph::{Graph, components};
 

@@ -12,11 +12,11 @@
 //! The result must not depend on the order of the choices. With two open clocks and `g ^# h`,
 //! whichever is chosen first takes every instant, so there is no fastest solution. That is an error.
 
+use epsig_bdd::functions::{Bdd, Diagrams, Var};
 use epsig_lang::Diagnostic;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::eliminate::{Bucket, marginals};
-use crate::bdd::{Bdd, Diagrams, Var};
 use crate::encode::{Cause, ClassId, Facts, Meaning, NEARBY, Residual, System};
 use crate::explain::{Explainer, MOST_ERRORS};
 use crate::solved::Reading;

@@ -4,11 +4,11 @@
 //! do. It is *discrete* if it ticks only at events, as that of `x when up(x)` does. A derivative
 //! must be dense. A delay must be discrete, since on a dense clock there is no previous instant.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::{Def, Kernel, Op, SignalId, Timed};
 use epsig_lang::{Code, Diagnostic};
 use rustc_hash::FxHashSet;
 
-use crate::bdd::Bdd;
 use crate::encode::{BetweenEvents, System};
 use crate::explain::Explainer;
 

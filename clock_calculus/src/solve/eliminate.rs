@@ -24,10 +24,10 @@
 
 use std::cmp::Reverse;
 
+use epsig_bdd::functions::{Bdd, Diagrams, Var};
 use rustc_hash::FxHashMap;
 
 use super::causality::Causality;
-use crate::bdd::{Bdd, Diagrams, Var};
 use crate::encode::{Meaning, System};
 
 /// All that is asked of one variable, in terms of those eliminated after it.

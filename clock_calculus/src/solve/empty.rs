@@ -3,10 +3,10 @@
 //! For an input that is an error, and for any other signal a warning. All that is computed from an
 //! empty signal is empty too, so only the first with a name is reported.
 
+use epsig_bdd::functions::{Bdd, Var};
 use epsig_lang::{Diagnostic, IdVec, deep};
 use rustc_hash::FxHashSet;
 
-use crate::bdd::{Bdd, Var};
 use crate::encode::{ClassId, Definition, Facts, NEARBY, System};
 use crate::explain::{Explainer, MOST_ERRORS};
 

@@ -22,9 +22,9 @@ mod empty;
 mod partial;
 mod wide;
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::Diagnostic;
 
-use crate::bdd::Bdd;
 use crate::encode::residuals::{assumptions, residuals};
 use crate::encode::{Facts, NEARBY, Residual, System};
 use crate::explain::Explainer;

@@ -3,11 +3,11 @@
 //! Two may be present together only if their values are then known to be equal: because they are
 //! samples of one signal or, for booleans, by their diagrams.
 
+use epsig_bdd::functions::Bdd;
 use epsig_lang::kernel::{Operand, Rule, SignalId};
 use epsig_lang::{Diagnostic, IdVec};
 use rustc_hash::FxHashSet;
 
-use crate::bdd::Bdd;
 use crate::encode::residuals::overlap;
 use crate::encode::values::{Through, originals};
 use crate::encode::{Facts, NEARBY, System};

@@ -7,9 +7,9 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use epsig_bdd::functions::{Bdd, Diagrams, Split, Var};
 use rustc_hash::FxHashSet;
 
-use crate::bdd::{Bdd, Diagrams, Split, Var};
 use crate::encode::{Meaning, Residual, System};
 
 /// Elimination is quick on a constraint with no more variables than this.

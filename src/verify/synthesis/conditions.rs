@@ -10,11 +10,12 @@
 
 use std::collections::BTreeSet;
 
+use epsig_bdd::sets::{Logic, Set, Variable};
 use epsig_lang::{Scalar, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::flatten::Flattener;
-use crate::verify::engines::bdd::{Logic, Set, Unknown, Variable};
+use crate::verify::engines::bdd::Unknown;
 use crate::verify::system::{Cell, TransitionSystem};
 
 /// A condition longer than this gets a name of its own.

@@ -1,13 +1,12 @@
 //! Sets up the safety game of a program, and splits its strategy into a rule for each request.
 
+use epsig_bdd::sets::{Logic, Set, Variable};
 use epsig_lang::{Code, Diagnostic};
 use rustc_hash::FxHashSet;
 
 use super::refusals::no_controller;
 use super::requests::{Request, read_after};
-use crate::verify::engines::bdd::{
-    Encoder, Game, Logic, Set, Unknown, Unknowns, Variable, Withholding,
-};
+use crate::verify::engines::bdd::{Encoder, Game, Unknown, Unknowns, Withholding};
 use crate::verify::system::{Cell, Goal, Role};
 
 /// A value with more cases than this is not tested by a controller.

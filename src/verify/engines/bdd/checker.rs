@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use epsig_bdd::sets::{Assignment, Set, with_logic};
+
 use super::encode::Encoder;
-use super::logic::{Assignment, Set, with_logic};
 use super::reachability::{Found, StateSpace};
 use super::unknowns::Unknowns;
 use super::variables::Capacity;
@@ -19,7 +20,7 @@ const SAMPLES: u64 = 32;
 pub struct BddChecker {
     /// Each is tried in turn while the nodes run out. A small manager starts at once.
     pub node_limits: &'static [usize],
-    /// For the encoding, and again for each search, as [`Logic::work`](super::Logic::work) counts.
+    /// For the encoding, and again for each search, as [`Logic::work`](epsig_bdd::sets::Logic::work) counts.
     pub work: u64,
 }
 

@@ -13,16 +13,16 @@
 
 use std::collections::BTreeMap;
 
+use epsig_bdd::sets::{Logic, Set};
+use epsig_bdd::words::Word;
 use epsig_lang::kernel::Binary;
 use epsig_lang::{Scalar, deep};
 
-use super::logic::{Logic, Set};
 use super::operators;
 use super::reachability::{StateBit, StateSpace};
 use super::store::{Content, Store};
 use super::unknowns::Unknowns;
 use super::variables::Capacity;
-use super::words::Word;
 use crate::step::{Expr, FaultId, Place, Stmt, VarId};
 use crate::verify::system::{Activity, Cell, Regions, Role, TransitionSystem};
 

@@ -11,9 +11,9 @@
 //! is open. No state is lost, since the valve can always be shut, and the safe choices are
 //! `not open or level < 3`. All the safe choices are kept, so the result is the most permissive.
 
+use epsig_bdd::sets::{Logic, Set, Variable};
 use rustc_hash::FxHashSet;
 
-use super::logic::{Logic, Set, Variable};
 use super::reachability::StateSpace;
 
 pub struct Game<'a> {

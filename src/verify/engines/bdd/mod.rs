@@ -4,12 +4,10 @@
 //! diagram over them. Running the body of the system once, on sets instead of values, gives every
 //! bit of the next state as a diagram. Then whole sets of states can be stepped at a time.
 //!
-//! From the bottom up:
+//! Sets, and integers whose bits are sets, come from [`epsig_bdd`]. From the bottom up:
 //!
 //! | File | Its job |
 //! |---|---|
-//! | [`logic`] | Sets, and the count of work |
-//! | [`words`] | Integers whose bits are sets |
 //! | [`variables`], [`variable_order`] | Where in the order the bits of each value go |
 //! | [`unknowns`] | The inputs, memories and guesses that have variables |
 //! | [`operators`], [`store`], [`encode`] | Running an instant on sets |
@@ -20,18 +18,15 @@
 mod checker;
 mod encode;
 mod game;
-mod logic;
 mod operators;
 mod reachability;
 mod store;
 mod unknowns;
 mod variable_order;
 mod variables;
-mod words;
 
 pub use checker::{BddChecker, NODE_LIMIT};
 pub use encode::Encoder;
 pub use game::{Game, Withholding};
-pub use logic::{Logic, Set, Variable};
 pub use unknowns::Unknowns;
 pub use variables::Unknown;

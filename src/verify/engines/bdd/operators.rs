@@ -3,12 +3,12 @@
 //! A boolean is a word of one bit, and a real is the number of its region. A function that gives
 //! `None` cannot follow its operator, and the caller then guesses the result.
 
+use epsig_bdd::sets::{Logic, Set};
+use epsig_bdd::words::Word;
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Binary, Comparison, Unary};
 
-use super::logic::{Logic, Set};
 use super::unknowns::Unknowns;
-use super::words::Word;
 
 /// A power is only followed for a constant exponent below this.
 const EXPONENT_LIMIT: i64 = 64;

@@ -14,9 +14,8 @@
 //! and each variable is quantified as soon as no later cluster mentions it (Burch, Clarke and Long,
 //! *Symbolic model checking with partitioned transition relations*, 1991).
 
+use epsig_bdd::sets::{Assignment, Logic, Replacements, Set, Variable};
 use rustc_hash::FxHashMap;
-
-use super::logic::{Assignment, Logic, Replacements, Set, Variable};
 
 /// The clusters of the transition relation grow to about this many nodes.
 const CLUSTER_NODES: usize = 1_000;

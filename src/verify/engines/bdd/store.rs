@@ -4,12 +4,12 @@
 //! old value elsewhere. Inputs and memories get their variables only when they are first computed
 //! with, not when they are copied, so that operands of one operator end up close in the order.
 
+use epsig_bdd::sets::Set;
+use epsig_bdd::words::Word;
 use rustc_hash::FxHashMap;
 
-use super::logic::Set;
 use super::unknowns::Unknowns;
 use super::variable_order::related_cells;
-use super::words::Word;
 use crate::verify::system::{Cell, Role};
 
 #[derive(Clone)]

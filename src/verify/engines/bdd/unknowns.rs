@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use epsig_bdd::sets::{Assignment, Logic, Set, Variable};
+use epsig_bdd::words::Word;
 use epsig_lang::Scalar;
 
-use super::logic::{Assignment, Logic, Set, Variable};
 use super::variables::{Capacity, Unknown, Variables};
-use super::words::Word;
 use crate::step::VarId;
 use crate::verify::system::{Cell, Role, TransitionSystem, Valuation};
 

@@ -11,8 +11,9 @@
 //!
 //! The highest bit is on top. Each bit of a memory is followed by a variable for its next value.
 
-use super::logic::{Logic, Set, Variable};
-use super::words::Word;
+use epsig_bdd::sets::{Logic, Set, Variable};
+use epsig_bdd::words::Word;
+
 use crate::verify::system::Role;
 
 /// The most bits of a narrow value.

@@ -5,7 +5,6 @@
 
 use std::cell::Cell;
 
-use epsig_clock_calculus::with_stack_for;
 use oxidd::bcdd::{BCDDFunction, BCDDManagerRef};
 use oxidd::util::AllocResult;
 use oxidd::{
@@ -13,6 +12,8 @@ use oxidd::{
     HasWorkers, Manager, ManagerRef, Subst, WorkerPool,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::stack::with_stack_for;
 
 /// Its place in the order. Variable 0 is at the top of every diagram.
 pub type Variable = u32;

@@ -13,6 +13,8 @@ use oxidd::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::stack::with_stack_for;
+
 /// The most nodes that the diagrams of one program may take.
 pub const NODE_LIMIT: usize = 1 << 22;
 
@@ -57,16 +59,6 @@ impl Capacity {
     pub fn largest(self) -> Capacity {
         Capacity { nodes: NODE_LIMIT, cache: Capacity::LARGEST_CACHE, ..self }
     }
-}
-
-/// Runs `work` with the stack for operations on diagrams of this many variables. oxidd recurses
-/// once for each variable, and a quantifier or a substitution nests two such recursions.
-pub fn with_stack_for<T>(variables: usize, work: impl FnOnce() -> T) -> T {
-    const PER_VARIABLE: usize = if cfg!(debug_assertions) { 2048 } else { 1024 };
-    const LEAST: usize = 8 << 20;
-    const MOST: usize = 1 << 30;
-    let size = variables.saturating_mul(PER_VARIABLE).saturating_add(LEAST).min(MOST);
-    stacker::maybe_grow(size - (1 << 20), size, work)
 }
 
 /// The top variable of a function, and what is left when it is true and when it is false.

@@ -4,7 +4,7 @@
 //! and sums, and restoring division. A word grows as its values need, so nothing overflows until it
 //! is [wrapped](Word::wrapped), and a counter from 0 to 9 costs five bits whatever its type.
 
-use super::logic::{Assignment, Logic, Set};
+use crate::sets::{Assignment, Logic, Set};
 
 /// A product or a quotient whose bits grow past this many nodes is given up.
 const LARGEST_BIT: usize = 20_000;
