@@ -21,7 +21,7 @@ use crate::run::discrete::Executor;
 use crate::run::discrete::{self, Feed};
 use crate::run::faults::Faults;
 use crate::run::timed::Assembly;
-use crate::run::{Observer, Stop, reacts_to_nothing, table, timed};
+use crate::run::{Observer, Stop, table, timed};
 use crate::step::{self, Area};
 use crate::trace::{Complaint, Flows, Reader, Sink, Table, Wanted};
 
@@ -144,7 +144,7 @@ impl Runner<'_> {
                 path,
                 inputs,
                 outputs,
-                reacts_to_nothing(kernel, solved),
+                solved.reacts_to_nothing(kernel),
             )?)),
             (_, Some(folder)) if folder.is_dir() => {
                 let files = kernel

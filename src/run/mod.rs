@@ -7,7 +7,7 @@ pub mod timed;
 
 use std::sync::Arc;
 
-use epsig_clock_calculus::{ClockId, Reading, Solved};
+use epsig_clock_calculus::Solved;
 use epsig_lang::Scalar;
 use epsig_lang::kernel::Kernel;
 
@@ -38,11 +38,4 @@ pub fn table(kernel: &Kernel, solved: &Solved, program: &Program, area: Area) ->
         }));
     }
     Table { title: kernel.name.clone(), columns, width: program.size(area), timed: kernel.timed }
-}
-
-/// Whether an instant at which no input is given does anything.
-pub fn reacts_to_nothing(kernel: &Kernel, solved: &Solved) -> bool {
-    !kernel.timed
-        && (solved.inputs.contains(&Reading::Demanded)
-            || solved.clock_of.values().any(|&clock| clock == ClockId::ROOT))
 }
