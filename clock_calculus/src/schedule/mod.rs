@@ -2,7 +2,7 @@
 //!
 //! 1. [`table`] numbers the distinct clocks, and lists the formulas that give each.
 //! 2. [`limits`] writes the constraints that remain as checks on those clocks.
-//! 3. [`dependencies`] says what each clock and each value needs, and [`order`] sorts them.
+//! 3. [`dependencies`] says what each clock and each value needs, and [`mod@order`] sorts them.
 //! 4. [`tree`] places each clock under one that includes it, by the formula that it got.
 //!
 //! A timed program is ordered twice: for an instant, and for the stretches between events.
