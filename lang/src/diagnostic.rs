@@ -82,6 +82,7 @@ codes! {
     Deadlock "E0902" "property",
     NoController "E0903" "property",
     Undecided "E0904" "property",
+    ControllerHalts "W0901" "property",
     Limit "E1001" "limit",
 }
 

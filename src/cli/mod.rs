@@ -16,20 +16,23 @@ mod session;
 mod streams;
 mod verify;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use epsig_clock_calculus::Printer;
 
-use args::{Cli, Command};
-use outcome::{print, status};
+use crate::pipeline::Checked;
+use args::{Cli, Command, Reading};
+use outcome::{Outcome, print, status};
+use overwriting::UsedFiles;
 use session::{Form, Session};
 
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Check { files, reading } => {
             let check = |file: &std::path::PathBuf| {
-                status(Session::new(&reading).load(file, Form::default()).and_then(|checked| {
+                status(load_to_print(&reading, file, Form::default()).and_then(|checked| {
                     let summary = checked.summary() + "\n";
                     // Freeing a large program takes a tenth as long as checking it.
                     if files.len() == 1 {
@@ -42,19 +45,20 @@ pub fn main() -> ExitCode {
         }
         Command::Run(options) => run::run(&options),
         Command::Build(options) => build::build(&options),
-        Command::Clocks { program, equations } => Session::new(&program.reading)
-            .load(&program.file, Form { equations, ..Form::default() })
-            .and_then(|checked| match equations {
-                true => print(&checked.solved.equations),
-                false => {
-                    print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree())
-                }
-            }),
-        Command::Graph { program } => (Session::new(&program.reading)
-            .load(&program.file, Form::default()))
-        .and_then(|checked| {
-            print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).graph())
-        }),
+        Command::Clocks { program, equations } => {
+            load_to_print(&program.reading, &program.file, Form { equations, ..Form::default() })
+                .and_then(|checked| match equations {
+                    true => print(&checked.solved.equations),
+                    false => print(
+                        &Printer::new(&checked.kernel, &checked.solved, &checked.sources).tree(),
+                    ),
+                })
+        }
+        Command::Graph { program } => {
+            load_to_print(&program.reading, &program.file, Form::default()).and_then(|checked| {
+                print(&Printer::new(&checked.kernel, &checked.solved, &checked.sources).graph())
+            })
+        }
         Command::Verify(options) => verify::verify(&options),
         Command::Synthesize(options) => verify::synthesize(&options),
         #[cfg(feature = "lsp")]
@@ -69,8 +73,15 @@ pub fn main() -> ExitCode {
     status(outcome).into()
 }
 
+/// Loads a program for a command whose only output is standard output.
+fn load_to_print(reading: &Reading, file: &Path, form: Form) -> Outcome<Checked> {
+    let checked = Session::new(reading).load(file, form)?;
+    UsedFiles::new(&checked.sources, [file]).claim_standard_output()?;
+    Ok(checked)
+}
+
 #[cfg(feature = "lsp")]
-fn serve(include: &[std::path::PathBuf]) -> outcome::Outcome {
+fn serve(include: &[std::path::PathBuf]) -> Outcome {
     use outcome::Failure;
     match crate::lsp::serve(include) {
         Ok(true) => Ok(()),

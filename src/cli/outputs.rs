@@ -67,7 +67,16 @@ impl Outputs {
     pub fn open(options: &Run, checked: &Checked, table: &Table) -> Outcome<Outputs> {
         let paths = &options.output;
         let mut sinks: Vec<(String, Box<dyn Sink>)> = vec![];
-        if paths.is_empty() || paths.iter().any(|path| streams::is_standard(path)) {
+        let mut used = UsedFiles::new(&checked.sources, inputs(options, checked));
+        let prints = paths.is_empty() || paths.iter().any(|path| streams::is_standard(path));
+        if prints {
+            used.claim_standard_output()?;
+        }
+        let paths = paths.iter().map(|path| &**path).filter(|path| !streams::is_standard(path));
+        let paths: Vec<&Path> = paths.collect();
+        let files = used.create_all(&paths)?;
+        // A sink may start with its header, so none is made until all the files are had.
+        if prints {
             let out = Box::new(io::stdout());
             let sink: Box<dyn Sink> = if out.is_terminal() {
                 Box::new(Aligned::new(table, out))
@@ -76,10 +85,6 @@ impl Outputs {
             };
             sinks.push(("standard output".to_owned(), sink));
         }
-        let paths = paths.iter().map(|path| &**path).filter(|path| !streams::is_standard(path));
-        let paths: Vec<&Path> = paths.collect();
-        let files =
-            UsedFiles::new(&checked.sources, inputs(options, checked)).create_all(&paths)?;
         for (path, file) in paths.into_iter().zip(files) {
             let format = format(path)?;
             let start = |file: File| -> io::Result<Box<dyn Sink>> {

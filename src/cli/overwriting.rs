@@ -1,7 +1,7 @@
 //! Keeps a command from losing a file: one that it reads, or one that it then fails to replace.
 //!
 //! Files are compared by identity and not by name, since one file may have many: through `.`,
-//! links of both kinds, or a standard input that the shell has redirected.
+//! links of both kinds, or a standard stream that the shell has redirected.
 
 use std::fs::{File, OpenOptions};
 use std::io;
@@ -44,6 +44,20 @@ impl UsedFiles {
                 output.display()
             )));
         }
+        Ok(())
+    }
+
+    /// For a command that is about to write on standard output. If that is a regular file, it must
+    /// not be in use, and is from now on.
+    pub fn claim_standard_output(&mut self) -> Outcome {
+        let is_regular = |out: &Handle| out.as_file().metadata().is_ok_and(|found| found.is_file());
+        let Some(output) = Handle::stdout().ok().filter(is_regular) else { return Ok(()) };
+        if self.0.contains(&output) {
+            return Err(Failure::Usage(
+                "standard output is redirected to a file that this command already uses".to_owned(),
+            ));
+        }
+        self.0.push(output);
         Ok(())
     }
 

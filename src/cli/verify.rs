@@ -20,7 +20,7 @@ use crate::step::Area;
 use crate::trace::{Aligned, Buffer, Csv, Sink, Stamp, Table};
 use crate::verify::{
     Controller, ControllerForm, Expectation, Property, Verdict, Verifier, Witness, conclusion,
-    refusal, unwritable,
+    controller_can_halt, refusal, unwritable,
 };
 
 /// The signals with these names.
@@ -106,9 +106,10 @@ fn failure(errors: &[Diagnostic]) -> Failure {
 pub fn verify(options: &Verify) -> Outcome {
     let session = Session::new(&options.program.reading);
     let checked = session.load(&options.program.file, Default::default())?;
+    let mut used = used_files(&checked, &options.program.file, &options.properties);
+    used.claim_standard_output()?;
     if let Some(path) = &options.counterexample {
-        used_files(&checked, &options.program.file, &options.properties)
-            .refuse_overwriting(path)?;
+        used.refuse_overwriting(path)?;
     }
     let verifier = verifier(&session, &checked, &options.properties, &options.reachable)?;
     let verdicts = verifier.decide();
@@ -116,7 +117,7 @@ pub fn verify(options: &Verify) -> Outcome {
         verifier.properties.iter().copied().zip(&verdicts).collect();
     // With no behaviour, everything is true and nothing is worth saying.
     if let Some(&empty) = all.iter().find(
-        |(_, verdict)| matches!(verdict, Verdict::Witness(witness) if witness.instants.is_empty()),
+        |(_, verdict)| matches!(verdict, Verdict::Witness(witness) if witness.leaves_no_behaviour()),
     ) {
         all = vec![empty];
     }
@@ -170,8 +171,11 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
     let session = Session::new(&options.program.reading);
     let checked = session
         .load(&options.program.file, super::session::Form { scalar: true, ..Default::default() })?;
-    used_files(&checked, &options.program.file, &options.properties)
-        .refuse_overwriting(&options.out)?;
+    let mut used = used_files(&checked, &options.program.file, &options.properties);
+    if streams::is_standard(&options.out) {
+        used.claim_standard_output()?;
+    }
+    used.refuse_overwriting(&options.out)?;
     let verifier = verifier(&session, &checked, &options.properties, &[])?;
     let mut controllable = ports(&session, &checked, &options.controllable)?;
     let mut seen = rustc_hash::FxHashSet::default();
@@ -195,21 +199,32 @@ pub fn synthesize(options: &Synthesize) -> Outcome {
                 session.report(&checked.sources, vec![error]);
                 failure
             })?;
-        match flaw_in(&session, &controller, &options.properties)? {
-            Some(found) => flaw = found,
-            None => return streams::write(&options.out, controller.text.as_bytes()),
+        match review(&session, &controller, &options.properties)? {
+            Review::Flawed(found) => flaw = found,
+            Review::Safe { halt } => {
+                streams::write(&options.out, controller.text.as_bytes())?;
+                if let Some(witness) = halt {
+                    session
+                        .report(&checked.sources, vec![controller_can_halt(&verifier, &witness)]);
+                }
+                return Ok(());
+            }
         }
     }
     Err(session.reject(&checked.sources, vec![unwritable(&verifier, &controllable, &flaw)]))
 }
 
+/// What is found of a written controller.
+enum Review {
+    /// With the message of the first error.
+    Flawed(String),
+    /// With a run to a deadlock, if one was found.
+    Safe { halt: Option<Witness> },
+}
+
 /// Checks a written controller, and searches it for a run that breaks it. The game was won on
 /// sets, which says nothing of the text that stands for them.
-fn flaw_in(
-    session: &Session,
-    controller: &Controller,
-    properties: &Properties,
-) -> Outcome<Option<String>> {
+fn review(session: &Session, controller: &Controller, properties: &Properties) -> Outcome<Review> {
     let request = Request {
         selection: &Selection::default(),
         loader: &Folders(&[]),
@@ -219,7 +234,7 @@ fn flaw_in(
     let (controlled, messages) = pipeline::check("controlled", &controller.text, request);
     let Some(controlled) = controlled else {
         let first = messages.into_iter().find(Message::is_error);
-        return Ok(Some(first.map(|error| error.message).unwrap_or_default()));
+        return Ok(Review::Flawed(first.map(|error| error.message).unwrap_or_default()));
     };
     let verifier = verifier(session, &controlled, properties, &[])?;
     let verdicts = verifier.decide();
@@ -229,5 +244,12 @@ fn flaw_in(
     });
     let error =
         broken.find_map(|(&property, verdict)| conclusion(&verifier, property, verdict).err());
-    Ok(error.map(|error| error.message))
+    if let Some(error) = error {
+        return Ok(Review::Flawed(error.message));
+    }
+    let halt = verifier.properties.iter().zip(verdicts).find_map(|found| match found {
+        (Property::DeadlockFree, Verdict::Witness(witness)) => Some(witness),
+        _ => None,
+    });
+    Ok(Review::Safe { halt })
 }

@@ -23,7 +23,7 @@
 //! | A controller is safe | It wins for all guesses | As for the first row |
 //! | No controller exists | It is said only where nothing is guessed | |
 //!
-//! Anything else is undecided.
+//! Anything else is undecided. [`system::Activity`] says which instants count against halting.
 
 mod claims;
 mod engines;
@@ -36,6 +36,6 @@ mod verifier;
 
 pub use claims::unproved_claims;
 pub use property::{Expectation, Property, Verdict, Witness};
-pub use report::conclusion;
+pub use report::{conclusion, controller_can_halt};
 pub use synthesis::{Controller, ControllerForm, refusal, synthesize, unwritable};
 pub use verifier::Verifier;

@@ -56,6 +56,15 @@ pub struct Witness {
     pub instants: Vec<Instant>,
     /// Whether it needs an `init any` to be other than what a run makes it.
     pub needs_other_start: bool,
+    /// Whether the search had an `init any` to choose, so that other starts may fare otherwise.
+    pub is_one_of_several_starts: bool,
+}
+
+impl Witness {
+    /// Whether it shows that the program has no first instant, however it starts.
+    pub fn leaves_no_behaviour(&self) -> bool {
+        self.instants.is_empty() && !self.is_one_of_several_starts
+    }
 }
 
 /// The areas of the step program after one instant.

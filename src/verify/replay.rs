@@ -15,9 +15,9 @@
 use epsig_lang::Scalar;
 
 use super::property::{Instant, Witness};
-use super::system::{Cell, Goal, Path, TransitionSystem, Valuation};
+use super::system::{Activity, Cell, Goal, Path, TransitionSystem, Valuation};
 use crate::backend::{Batch, Engine, Executable, Externals, Frame};
-use crate::step::{Area, FaultId, Program};
+use crate::step::{Area, FaultId, Program, VarId};
 
 /// The attempts that are not random. They are enough for a program with no reals.
 const PLAIN_ATTEMPTS: u32 = 2;
@@ -83,9 +83,27 @@ impl<'a> Replayer<'a> {
                 let holds = |cell: Cell| {
                     self.system.code(program.vars[cell.var].ty, run.memory[self.slot(cell)])
                 };
-                run.fault.is_none() && path.end.iter().all(|(&cell, &code)| holds(cell) == code)
+                run.fault.is_none()
+                    && path.end.iter().all(|(&cell, &code)| holds(cell) == code)
+                    && !self.goes_on_with_no_input(&run.memory)
             }
         }
+    }
+
+    /// Whether an instant with no free input [counts](Activity) in this state. An engine misses
+    /// the changes of a memory that it does not follow, and those of a real within its region.
+    fn goes_on_with_no_input(&self, before: &[u64]) -> bool {
+        let Activity::When { shown, memories, .. } = &self.system.activity else { return false };
+        let program = self.program;
+        let input = self.input_area(&Valuation::new(), &mut Filler::new(self.system, 0));
+        let mut after = before.to_vec();
+        let Ok(output) = self.step(&mut after, &input) else { return false };
+        let has_changed = |&var: &VarId| {
+            let slots = program.slot(var)..program.slot(var) + program.vars[var].len() as usize;
+            before[slots.clone()] != after[slots]
+        };
+        shown.iter().any(|&flag| output[program.slot(flag)] != 0)
+            || memories.iter().any(has_changed)
     }
 
     fn run(&self, start: &Valuation, inputs: &[Valuation], attempt: u32) -> Run {
@@ -97,8 +115,13 @@ impl<'a> Replayer<'a> {
                 memory[self.slot(cell)] = filler.value(cell, start);
             }
         }
-        let mut witness =
-            Witness { instants: vec![], needs_other_start: memory != program.memory() };
+        let mut witness = Witness {
+            instants: vec![],
+            needs_other_start: memory != program.memory(),
+            is_one_of_several_starts: start
+                .keys()
+                .any(|cell| program.vars[cell.var].starts_anywhere),
+        };
         for given in inputs {
             let mut input = self.input_area(given, &mut filler);
             match self.step(&mut memory, &input) {

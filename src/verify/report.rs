@@ -30,12 +30,18 @@ pub fn conclusion(
         Verdict::Witness(witness) if wants_witness => {
             Ok(format!("proved: {text}, at instant {}", witness.instants.len()))
         }
-        Verdict::Witness(Witness { instants, needs_other_start }) => {
-            let error = match (property, instants.len()) {
-                (Property::DeadlockFree, 0) => error(
+        Verdict::Witness(witness) => {
+            let error = match (property, witness.instants.len()) {
+                (Property::DeadlockFree, 0) if witness.leaves_no_behaviour() => error(
                     Code::Deadlock,
                     "the assumptions leave no behaviour at all".to_owned(),
                     "no first instant is possible",
+                ),
+                (Property::DeadlockFree, 0) => error(
+                    Code::Deadlock,
+                    "no instant is possible at the start, for some value of an `init any`"
+                        .to_owned(),
+                    "its assertions and limits then rule out every input",
                 ),
                 (Property::DeadlockFree, last) => error(
                     Code::Deadlock,
@@ -49,7 +55,7 @@ pub fn conclusion(
                 ),
             };
             let note = "this takes an `init any` other than the value nearest to zero, so `run` does not show it";
-            Err(if *needs_other_start { error.note(note) } else { error })
+            Err(if witness.needs_other_start { error.note(note) } else { error })
         }
         Verdict::Spurious(guessed) => {
             let error = error(Code::Undecided, format!("cannot decide whether {text}"), UNDECIDED);
@@ -63,6 +69,18 @@ pub fn conclusion(
                 .help("declare narrower ranges, or raise `--effort`"))
         }
     }
+}
+
+/// The warning that a controlled program has this run to a deadlock.
+pub fn controller_can_halt(verifier: &Verifier, witness: &Witness) -> Diagnostic {
+    let when = match witness.instants.len() {
+        0 => "before its first instant".to_owned(),
+        last => format!("after instant {last}"),
+    };
+    Diagnostic::new(Code::ControllerHalts, format!("the controlled program can halt {when}"))
+        .label(verifier.model.kernel.span, "its assertions and limits then rule out every input")
+        .note("a controller keeps relations and ranges true, but relies on assertions")
+        .help("`epsig verify` on the written file shows the run; to have the controller keep a condition true, write it without `assert`")
 }
 
 /// A property as a sentence.

@@ -213,6 +213,40 @@ fn an_output_never_replaces_a_file_that_is_in_use() {
     }
 }
 
+#[cfg(unix)]
+#[test]
+fn standard_output_is_never_a_file_that_is_in_use() {
+    let source = "process P = ( ? boolean on; ! boolean b; ) (| b := on |);";
+    let folder = Folder::with(source);
+    let files = [("main.sig", source), ("in.csv", "on\nt\n"), ("old.csv", "old\n")];
+    files.iter().for_each(|(name, text)| folder.write(name, text));
+    for command in [
+        "run main.sig --input in.csv >>in.csv",
+        "run main.sig --input - <in.csv >>in.csv",
+        "run main.sig --input in.csv --output old.csv --output - >>old.csv",
+        "verify main.sig --always b --counterexample old.csv >>old.csv",
+        "verify main.sig >>main.sig",
+        "synthesize main.sig --controllable on --always b --out - >>main.sig",
+        "check main.sig >>main.sig",
+        "clocks main.sig >>main.sig",
+        "graph main.sig >>main.sig",
+    ] {
+        let said = folder.shell(&format!("epsig {command}; echo $?"));
+        assert!(said.ends_with("a file that this command already uses\n2\n"), "{command}: {said}");
+        files.iter().for_each(|(name, text)| assert_eq!(folder.read(name), *text, "{command}"));
+    }
+    // A device loses nothing, nor does a stream on which nothing is written.
+    folder.write("alone.sig", ENDLESS);
+    for command in [
+        "run alone.sig --steps 1 --input /dev/null >/dev/null",
+        "run main.sig --input in.csv --output old.csv >old.csv",
+    ] {
+        let said = folder.shell(&format!("epsig {command}"));
+        assert!(!said.contains("already uses"), "{command}: {said}");
+    }
+    assert_eq!(folder.read("old.csv"), "instant,b\n1,true\n");
+}
+
 #[test]
 fn no_output_is_touched_unless_all_can_be_opened() {
     let folder = Folder::with(ENDLESS);

@@ -307,3 +307,25 @@ fn a_controlled_program_starts_within_its_ranges() {
     let trace = Trace::new(&folder.run("safe.sig --input in.csv").success());
     assert_eq!(trace.column("y"), ["1", "", "3"]);
 }
+
+#[test]
+fn a_start_with_no_first_instant_hides_no_verdict_on_the_others() {
+    let folder = Folder::with(
+        "process P = ( ? boolean a; ! integer[0..3] d; )
+           (| d := d $ init any | d ^= a | assert(d /= 2) |);",
+    );
+    let outcome = folder.epsig("verify main.sig --reachable a");
+    assert_eq!((outcome.status, &*outcome.stdout), (1, "proved: `a` can be true, at instant 1\n"));
+}
+
+#[test]
+fn a_controlled_program_that_can_halt_is_written_with_a_warning() {
+    let folder = Folder::with(
+        "process P = ( ? boolean a; ! boolean o; )
+           (| o := a or z | z := o $ init false | assert(not z) |) where boolean z; end;",
+    );
+    let outcome = folder.epsig("synthesize main.sig --controllable a --out safe.sig");
+    let warning = "[W0901] Warning: the controlled program can halt after instant 1";
+    assert!(outcome.status == 0 && outcome.stderr.contains(warning), "{outcome:?}");
+    assert!(folder.epsig("verify safe.sig").stderr.contains("[E0902]"));
+}

@@ -62,6 +62,10 @@ struct Machine {
     bad: Term,
     /// The start of the delay of `n`, or else `init any`.
     start: Option<i32>,
+    /// An assertion outside the `case`. It reads only `v`, and so has no clock of its own.
+    assertion: Option<Term>,
+    /// A statement that makes a signal present at the instants with no input, to no effect.
+    idler: &'static str,
 }
 
 /// `n` and `v`.
@@ -107,6 +111,18 @@ impl Machine {
                 Rc::new(move |s| (s["n"] == n && s["v"] == v).into()),
             ),
             start: rng.bool().then(|| rng.i32(1..5)),
+            assertion: (rng.u8(..4) == 0).then(|| {
+                let (name, k) = (rng.choice(["v", "v?"]).unwrap(), rng.i32(0..4));
+                Term(format!("{name} /= {k}"), Rc::new(move |s| (s[name] != k).into()))
+            }),
+            idler: rng
+                .choice([
+                    "",
+                    "",
+                    "| assert(1 < 2)",
+                    "| (| kept ::= m |) where statevar integer kept init 0; end",
+                ])
+                .unwrap(),
         }
     }
 
@@ -127,12 +143,14 @@ impl Machine {
             "process P = ( ? integer[0..2] m; integer[1..2] r; ! integer[1..4] n; integer w; boolean bad; )
              (| m ^= n ^= v ^= w ^= bad | r ^= when ({}) | u := r default (0 when ^m) | zn := n $ init {}
               | case m in {branches} end
-              | n := {} | w := v | bad := {}
+              | n := {} | w := v | bad := {} {} {}
               |) where integer u, zn; statevar integer[0..3] v init 0; end;",
             self.demands.0,
             self.start.map_or("any".to_owned(), |start| start.to_string()),
             self.n.0,
-            self.bad.0
+            self.bad.0,
+            self.assertion.as_ref().map_or(String::new(), |term| format!("| assert({})", term.0)),
+            self.idler
         )
     }
 
@@ -146,7 +164,7 @@ impl Machine {
         Instant {
             next: (signs["n"], signs["v"]),
             is_demanded,
-            is_assumed: holds(&branch.assertion),
+            is_assumed: holds(&branch.assertion) && holds(&self.assertion),
             leaves_a_range: !N_RANGE.contains(&signs["n"]) || signs["v"] > 3,
             breaks_a_relation: !holds(&branch.relation),
             is_bad: self.bad.1(&signs) == 1,
@@ -202,12 +220,13 @@ fn check_verdicts(machine: &Machine, folder: &Folder) -> Vec<(&'static str, bool
     let outcome = folder.epsig("verify main.sig --never bad");
     let _said = OnFailure(format!("{outcome:#?}"));
     assert!([0, 1].contains(&outcome.status));
+    let mut first = N_RANGE.into_iter().filter(|&n| machine.start.is_none_or(|start| start == n));
+    let is_stuck = |n| inputs().all(|given| !machine.instant((n, 0), given).is_assumed);
     if outcome.stderr.contains("no behaviour at all") {
-        let first = N_RANGE.into_iter().filter(|&n| machine.start.is_none_or(|start| start == n));
-        let is_stuck = |n| inputs().all(|given| !machine.instant((n, 0), given).is_assumed);
-        assert!(first.into_iter().any(is_stuck));
+        assert!(first.all(is_stuck));
         return vec![("halt", true)];
     }
+    assert!(!outcome.stderr.contains("possible at the start") || first.any(is_stuck));
     let states = machine.reachable();
     let any = |test: fn(&Instant) -> bool| states.values().flatten().any(test);
     let any_state = |test: fn(&Instant) -> bool| states.values().any(|all| all.iter().all(test));

@@ -1,6 +1,6 @@
 //! The step program that is verified, and what its variables and faults mean to a proof.
 
-use epsig_clock_calculus::{Action, Branch, ClockId, Decision, Formula, Reading, Solved, Test};
+use epsig_clock_calculus::{Reading, Solved};
 use epsig_lang::Scalar;
 use epsig_lang::kernel::{Kernel, Port};
 use rustc_hash::FxHashSet;
@@ -40,14 +40,6 @@ pub enum Precision {
     BoundedIntegers,
     /// It is followed, bit by bit.
     AllIntegers,
-}
-
-/// The instants at which some signal is present. The empty instant is always possible, and so must
-/// not count against a deadlock.
-pub enum Activity {
-    Always,
-    /// Those at which one of these flags of free inputs is set.
-    AnyOf(Vec<Cell>),
 }
 
 impl<'a> Model<'a> {
@@ -105,37 +97,4 @@ impl<'a> Model<'a> {
         self.flowing.contains(&id)
             || (precision == Precision::BoundedIntegers && self.is_unbounded(id))
     }
-
-    pub fn activity(&self) -> Activity {
-        if ticks_with_no_input(self.solved) {
-            return Activity::Always;
-        }
-        let free = self.program.inputs.iter().filter(|port| port.consumed.is_none());
-        Activity::AnyOf(free.map(|port| Cell::scalar(port.present)).collect())
-    }
-}
-
-/// Whether some signal is present at an instant with no free input.
-///
-/// Samples, unions and intersections of absent clocks are absent. So the first clock to tick there
-/// is the root or a choice, all of whose tests are then false.
-fn ticks_with_no_input(solved: &Solved) -> bool {
-    let mut actions = Vec::from_iter(&solved.reaction.actions);
-    while let Some(action) = actions.pop() {
-        match action {
-            Action::Clock(_, Formula::Choice(decision)) if ticks_alone(decision) => return true,
-            Action::Cases(_, yes, no) => actions.extend(yes.iter().chain(no)),
-            _ => {}
-        }
-    }
-    solved.clock_of.values().any(|&clock| clock == ClockId::ROOT)
-}
-
-fn ticks_alone(decision: &Decision) -> bool {
-    let mut branch = decision.start;
-    while let Branch::Test(k) = branch {
-        let (test, yes, no) = decision.tests[k];
-        branch = if test == Test::Ticks(ClockId::ROOT) { yes } else { no };
-    }
-    branch == Branch::Answer(true)
 }

@@ -21,6 +21,7 @@
 
 use epsig_lang::Scalar;
 
+use super::activity::Activity;
 use super::cone::{Cones, Criterion};
 use super::goal::Goal;
 use super::model::{Cell, Model, Precision};
@@ -32,6 +33,8 @@ pub struct TransitionSystem<'a> {
     /// One instant. It runs no routine, and has no switch.
     pub body: Vec<Stmt>,
     pub regions: Regions,
+    /// The instants that count against a deadlock. Unless that is a goal, some may be left out.
+    pub activity: Activity,
     cones: &'a Cones<'a>,
     precision: Precision,
 }
@@ -54,7 +57,8 @@ impl<'a> TransitionSystem<'a> {
         let model = cones.model;
         let body = cones.cut(criterion, &|id| model.is_opaque(id, precision));
         let regions = Regions::new(&model.program, &body);
-        TransitionSystem { model, body, regions, cones, precision }
+        let activity = Activity::in_any_state(model);
+        TransitionSystem { model, body, regions, activity, cones, precision }
     }
 
     /// The system of all that some goals, and all the assumptions, depend on.
@@ -68,7 +72,16 @@ impl<'a> TransitionSystem<'a> {
             }
         }
         let faults = &|id| goals.contains(&Goal::Fault(id)) || model.is_assumption(id);
-        Self::new(cones, &Criterion { vars, faults, faults_if_near: &|_| false }, precision)
+        let activity = goals.contains(&Goal::Deadlock).then(|| Activity::new(cones));
+        if let Some(Activity::When { shown, .. }) = &activity {
+            vars.extend(shown);
+        }
+        let criterion = Criterion { vars, faults, faults_if_near: &|_| false };
+        let system = Self::new(cones, &criterion, precision);
+        match activity {
+            Some(activity) => TransitionSystem { activity, ..system },
+            None => system,
+        }
     }
 
     /// The system of the assumptions alone, if they read no memory and call no external model.
@@ -90,6 +103,7 @@ impl<'a> TransitionSystem<'a> {
             model,
             body,
             regions,
+            activity: Activity::in_any_state(model),
             cones,
             precision: Precision::BoundedIntegers,
         })

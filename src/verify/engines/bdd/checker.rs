@@ -150,14 +150,14 @@ impl<'a, 'b> Search<'a, 'b> {
             Goal::Output { output, value } => {
                 logic.and(&self.space.allowed, &self.encoder.output_is(output, value))
             }
-            Goal::Deadlock => self.states_without(legal),
+            Goal::Deadlock => self.states_without(&logic.and(legal, &self.active)),
         }
     }
 
-    /// The states in which none of these instants is active.
+    /// The states in which none of these instants is possible.
     fn states_without(&self, instants: &Set) -> Set {
         let logic = self.encoder.logic;
-        let live = self.space.states_with(&logic.and(&self.active, instants));
+        let live = self.space.states_with(instants);
         logic.without(&self.encoder.unknowns().sound_states, &live)
     }
 
@@ -170,7 +170,8 @@ impl<'a, 'b> Search<'a, 'b> {
         if unknowns.guesses.is_empty() {
             return Some(Outcome::Unreachable);
         }
-        let doubtful = self.states_without(&unknowns.surely_legal());
+        let ways_on = self.encoder.logic.and(&unknowns.legal, &self.active);
+        let doubtful = self.states_without(&unknowns.surely(&ways_on));
         match self.space.search(&doubtful, self.work) {
             Found::Never => Some(Outcome::Unreachable),
             Found::Path(_) => Some(Outcome::DependsOnGuesses(unknowns.guessed.clone())),

@@ -94,15 +94,28 @@ impl<'a> Encoder<'a> {
         if value { logic.and(&present, &is_true) } else { logic.without(&present, &is_true) }
     }
 
-    /// The instants at which some signal is present.
+    /// The instants that count against a deadlock.
     pub fn active(&mut self) -> Set {
-        match self.system.model.activity() {
-            Activity::Always => self.logic.all.clone(),
-            Activity::AnyOf(flags) => {
-                let given: Vec<Set> = flags.into_iter().map(|flag| self.is_true(flag)).collect();
-                self.logic.any(&given)
+        let (logic, system) = (self.logic, self.system);
+        let Activity::When { given, shown, memories } = &system.activity else {
+            return logic.all.clone();
+        };
+        let mut active = logic.none.clone();
+        for &flag in given.iter().chain(shown) {
+            active = logic.or(&active, &self.is_true(Cell::scalar(flag)));
+        }
+        if memories.is_empty() {
+            return active;
+        }
+        for (cell, next) in self.next_values() {
+            if memories.contains(&cell.var) {
+                let unknown = &self.unknowns().of_cell[&cell];
+                for (&now, next) in unknown.bits.iter().zip(unknown.encode(logic, &next)) {
+                    active = logic.or(&active, &logic.xor(&logic.variable(now), &next));
+                }
             }
         }
+        active
     }
 
     /// The states and the transitions. It knows only the unknowns that have been read so far.

@@ -102,10 +102,10 @@ impl<'a> Unknowns<'a> {
         self.with_role(role).map(|(cell, unknown)| (cell, unknown.word.value(instant))).collect()
     }
 
-    /// The instants that are legal whatever the values that are not followed turn out to be.
-    pub fn surely_legal(&self) -> Set {
+    /// The instants that are in a set whatever the values that are not followed turn out to be.
+    pub fn surely(&self, set: &Set) -> Set {
         let logic = self.logic;
         let guesses = logic.variables(self.guesses.iter().copied());
-        logic.not(&logic.exists_both(&guesses, &self.sound_guesses, &logic.not(&self.legal)))
+        logic.not(&logic.exists_both(&guesses, &self.sound_guesses, &logic.not(set)))
     }
 }
