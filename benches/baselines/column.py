@@ -5,6 +5,7 @@ The balls are those of ../programs/column.sig. It prints the heights at time 10.
 
 import sys
 import time
+from itertools import pairwise
 
 from siconos import kernel  # type: ignore[import-not-found]
 
@@ -21,7 +22,7 @@ def heights(count: int, step: float) -> list[float]:
         ball.setFExtPtr([-9.81])
         system.insertDynamicalSystem(ball)
     system.link(kernel.Interaction(law, kernel.LagrangianLinearTIR([[1.0]])), balls[0])
-    for lower, upper in zip(balls, balls[1:]):
+    for lower, upper in pairwise(balls):
         gap = kernel.LagrangianLinearTIR([[-1.0, 1.0]], [-DIAMETER])
         system.link(kernel.Interaction(law, gap), lower, upper)
     dates = kernel.TimeDiscretisation(0.0, step)

@@ -28,6 +28,10 @@ pub const CHATTER: u64 = 4;
 /// Equal intervals give 1, and the slowest accumulation, that of a damped relay loop, gives 1/2.
 pub const CONTRACTION: f64 = 0.75;
 
+/// In tolerances. A limit ends when a guard that it only implies has left zero by this much, well
+/// before its check would fail. The flow stops at twice that, so that the verdict there is clear.
+pub const DEPARTURE: f64 = 0.25;
+
 /// A count of events or of steps. It is how long a doubtful case is simulated as it is, which
 /// costs a millisecond, before it is given its limit or the fallback. More changes no result by
 /// more than the tolerance.

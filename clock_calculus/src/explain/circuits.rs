@@ -67,10 +67,13 @@ impl<'a> Circuit<'a> {
         let error = self.closed(Code::Circuit, instant);
         let verb =
             if error.signals.len() > 1 { "depend on each other" } else { "depends on itself" };
+        let x = error.signals.first().map_or("x", String::as_str);
         let help = if self.names.kernel.timed {
-            "read one of them as it was just before: `last(x)`, or `x $ 1` on a discrete clock"
+            format!(
+                "read one of them as it was just before: `last({x})`, or `{x} $ 1` on a discrete clock"
+            )
         } else {
-            "read one of them as it was at its previous instant: `x $ 1 init ...`"
+            format!("read one of them as it was at its previous instant: `{x} $ 1 init ...`")
         };
         let message = format!("{} {verb} within one instant", subject(&error));
         Diagnostic { message, ..error }.help(help)

@@ -168,8 +168,8 @@ impl<'a> Explainer<'a> {
         };
         let ty = self.kernel.signals[sides[small]].ty;
         let filler = self.kernel.show_scalar(ty.max(Scalar::Boolean), 0);
-        let fill = if self.kernel.timed && !BetweenEvents::default().is_dense(system, clocks[small])
-        {
+        let mut is_dense = |side: usize| BetweenEvents::default().is_dense(system, clocks[side]);
+        let fill = if self.kernel.timed && is_dense(large) && !is_dense(small) {
             format!("keep the latest value, `hold({rare}, {filler})`")
         } else {
             format!("fill the gaps, `{rare} default {filler}`")

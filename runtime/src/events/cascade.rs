@@ -245,6 +245,25 @@ impl Guards {
         }
     }
 
+    /// A comparison that has become identically zero, as `a - min(a, b)` does, is on no side, wherever
+    /// it came from. Says whether one must be looked at again for that.
+    pub fn level_flat_guards(&mut self, state: &mut ModelState) -> bool {
+        let mut has_changed = false;
+        for &guard in &self.at_zero {
+            let own = &mut self.all[guard];
+            let is_still = own.rate == 0.0 && state.level(guard) == 0.0;
+            let is_carried = own.kind == GuardKind::Comparison && own.carry != Side::Zero;
+            if is_still
+                && is_carried
+                && !state.layout.guards[guard].is_constant
+                && is_flat(state, guard)
+            {
+                (own.carry, has_changed) = (Side::Zero, true);
+            }
+        }
+        has_changed
+    }
+
     /// Notes which of the events just present have turned their guards back, and strikes again
     /// where a barrier is entered from inside, if `may_strike` allows it.
     pub fn keep_barriers(
@@ -346,6 +365,16 @@ fn states_and_drifts(state: &ModelState) -> impl Iterator<Item = u64> {
     let layout = &state.layout;
     let array = |start: usize| &state.words[start..start + layout.states.len()];
     array(layout.values).iter().chain(array(layout.drifts)).copied()
+}
+
+/// Whether a level is still zero if all that it reads is moved.
+fn is_flat(state: &mut ModelState, guard: usize) -> bool {
+    let (layout, island) = (state.layout.clone(), state.layout.guards[guard].island);
+    state.trying(|state| {
+        trial::shake(state, layout.islands[island].guard_operands.iter().copied());
+        state.run(Routine::Guards(island));
+        state.level(guard) == 0.0
+    })
 }
 
 /// Whether an event, if it were present now, would set some state.

@@ -13,6 +13,14 @@ pub fn generic(k: usize) -> f64 {
     if k.is_multiple_of(2) { size } else { -size }
 }
 
+/// Moves some values by about a thousandth, in no particular direction.
+pub fn shake(state: &mut ModelState, places: impl Iterator<Item = usize>) {
+    for place in places {
+        let size = state.tolerances.of(state.value(place)) / state.tolerances.rtol;
+        state.set_value(place, state.value(place) + size * generic(place).abs() / 1024.0);
+    }
+}
+
 /// Holds every guard on its side, and runs an instant at which nothing happens. The `last`s then
 /// have the present values, with their ε parts.
 pub fn freeze(state: &mut ModelState) {

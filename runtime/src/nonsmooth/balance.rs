@@ -12,7 +12,8 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::limit::{Law, Limit, Order};
+use super::condition::Order;
+use super::limit::{Law, Limit};
 use crate::linear;
 use crate::model::{ModelState, Region, Routine, cancelled};
 use crate::tolerances::{RESOLUTION, SIGNIFICANT};

@@ -194,8 +194,8 @@ fn is_mixture(
 mod tests {
     use std::sync::Arc;
 
+    use super::super::condition::{Condition, Order};
     use super::super::filippov::Junction;
-    use super::super::limit::{Condition, Order};
     use super::super::review::refresh;
     use super::*;
     use crate::model::relay::Relay;

@@ -12,7 +12,7 @@
 //! The first acts on the guard's acceleration, and the second on its rate. Masses, oblique walls
 //! and moving floors need nothing more, since the reset already knows them.
 
-use super::limit::Order;
+use super::condition::Order;
 use crate::events::{Trigger, trial};
 use crate::model::{ModelState, Routine, Side, cancelled};
 

@@ -6,7 +6,7 @@
 //! | `n := n$ + 1` | It is **unsettled**: it has no standard value |
 //! | `timer(1.0 when e)` | The timer never runs out, and starts when the limit ends |
 
-use crate::events::trial::generic;
+use crate::events::trial::{generic, shake};
 use crate::model::{ModelState, cancelled};
 use crate::tolerances::SIGNIFICANT;
 
@@ -28,14 +28,6 @@ struct Slaved {
     ratio: f64,
     /// Whether its reset is a constant.
     is_constant: bool,
-}
-
-/// Moves some values by about a thousandth, in no particular direction.
-pub fn shake(state: &mut ModelState, places: impl Iterator<Item = usize>) {
-    for place in places {
-        let size = state.tolerances.of(state.value(place)) / state.tolerances.rtol;
-        state.set_value(place, state.value(place) + size * generic(place).abs() / 1024.0);
-    }
 }
 
 impl Effects {

@@ -13,8 +13,7 @@
 //! follow. So a relay with a memory is treated like a plain `if`. What the mode changes is kept as
 //! a [`Patch`], which is much cheaper to apply than the instants are to run.
 
-use super::effects::shake;
-use crate::events::trial;
+use crate::events::trial::{self, shake};
 use crate::model::{GuardKind, ModelState, Routine, Side};
 use crate::tolerances::RESOLUTION;
 

@@ -4,10 +4,11 @@ use nalgebra::DVector;
 
 use super::balance::Balance;
 use super::complementarity::allowance;
-use super::limit::{Law, Limit, Order};
+use super::condition::Order;
+use super::limit::{Law, Limit};
 use crate::linear;
 use crate::model::{ModelState, Region, Routine};
-use crate::tolerances::ROUNDING;
+use crate::tolerances::{DEPARTURE, ROUNDING};
 
 /// Writes the slopes of the limit flow, and gives its forces and weights. If there is none, the
 /// slopes are not numbers.
@@ -31,11 +32,12 @@ pub fn constrain(
 /// The number of [`margins`].
 pub fn count_margins(limits: &[Limit]) -> usize {
     let watched = limits.iter().flat_map(Limit::modes).map(|mode| mode.watched.len());
-    limits.iter().map(Limit::unknowns).chain(watched).sum()
+    let implying = limits.iter().filter(|limit| limit.implied().next().is_some()).count();
+    limits.iter().map(Limit::unknowns).chain(watched).sum::<usize>() + implying
 }
 
 /// Functions that are all positive for as long as the limits go on as they are: the forces, the
-/// weights, and the guards that each mode watches for itself.
+/// weights, the room left to the implied guards, and the guards that each mode watches for itself.
 pub fn margins(region: &Region, limits: &[Limit], state: &mut ModelState) -> Vec<f64> {
     let balance = Balance::new(region, limits, state);
     let (unknowns, mut margins) = (balance.solve(), vec![]);
@@ -43,6 +45,9 @@ pub fn margins(region: &Region, limits: &[Limit], state: &mut ModelState) -> Vec
         for column in block.columns.clone() {
             let unknown = unknowns.as_ref().map_or(-1.0, |unknowns| unknowns[column]);
             margins.push(unknown + allowance(limit) + f64::MIN_POSITIVE);
+        }
+        if limit.implied().next().is_some() {
+            margins.push(2.0 * DEPARTURE - limit.departure(state));
         }
         for mode in limit.modes().iter().filter(|mode| !mode.watched.is_empty()) {
             limit.in_mode(state, mode, |state| {

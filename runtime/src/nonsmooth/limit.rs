@@ -1,5 +1,6 @@
 //! What a contact and a sliding mode have in common.
 
+use super::condition::Condition;
 use super::contact::Contact;
 use super::effects::Effects;
 use super::filippov::{Junction, Mode};
@@ -26,22 +27,6 @@ pub enum Law {
     Slide(Junction),
 }
 
-/// That a guard stays at zero.
-#[derive(Clone, Copy)]
-pub struct Condition {
-    pub guard: usize,
-    pub order: Order,
-}
-
-/// The derivative of a guard on which a limit acts: its relative degree.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Order {
-    /// The rate, as with dry friction on a speed.
-    First,
-    /// The acceleration, as with a force on a position.
-    Second,
-}
-
 impl Limit {
     pub fn new(members: Vec<usize>, conditions: Vec<Condition>, law: Law) -> Limit {
         let effects = Effects::default();
@@ -63,6 +48,23 @@ impl Limit {
     /// A contact has none.
     pub fn modes(&self) -> &[Mode] {
         self.junction().map_or(&[], |junction| &junction.modes)
+    }
+
+    /// The members that are zero only because the conditions are.
+    pub fn implied(&self) -> impl Iterator<Item = usize> {
+        let is_own = |guard: &usize| self.conditions.iter().any(|own| own.guard == *guard);
+        self.members.iter().copied().filter(move |guard| !is_own(guard))
+    }
+
+    /// How far those have left zero, in their tolerances. Nothing holds them there: `a - min(a, b, c)`
+    /// is zero along `a = b` only until c is the least.
+    pub fn departure(&self, state: &mut ModelState) -> f64 {
+        let mut furthest = 0f64;
+        for guard in self.implied() {
+            let allowed = state.tolerance_of(guard) + state.noise_of(guard) + f64::MIN_POSITIVE;
+            furthest = furthest.max(state.level(guard).abs() / allowed);
+        }
+        furthest.min(f64::MAX)
     }
 
     /// The number of its forces or weights.

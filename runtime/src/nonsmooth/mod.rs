@@ -23,6 +23,7 @@ mod capture;
 mod cells;
 mod check;
 mod complementarity;
+mod condition;
 mod contact;
 mod effects;
 mod filippov;

@@ -2,13 +2,14 @@
 
 use super::balance::{self, Balance};
 use super::complementarity::{self, Failure};
+use super::condition::Order;
 use super::effects::Effects;
 use super::filippov::Mode;
 use super::flow;
-use super::limit::{Law, Limit, Order, slide_conditions};
+use super::limit::{Law, Limit, slide_conditions};
 use crate::events::{Guards, Life, trial};
 use crate::model::{ModelState, Region, Routine, Side};
-use crate::tolerances::{RESOLUTION, SIGNIFICANT};
+use crate::tolerances::{DEPARTURE, RESOLUTION, SIGNIFICANT};
 
 /// A limit that no longer holds.
 pub struct Ended {
@@ -95,7 +96,8 @@ pub fn review(
         limit.context.retain(|&(guard, _)| guards.all[guard].life != Life::Free);
         let is_within =
             |limit: &Limit| limit.islands.iter().all(|island| region.islands.contains(island));
-        !(limit.is_contact() || (refresh(limit, state) && is_within(limit)))
+        limit.departure(state) > DEPARTURE
+            || !(limit.is_contact() || (refresh(limit, state) && is_within(limit)))
     };
     let mut ended: Vec<Ended> = limits.extract_if(.., is_lost).map(Ended::new).collect();
     if !limits.iter().all(Limit::is_contact) {
@@ -202,8 +204,11 @@ impl Ended {
         }
         for &guard in &self.limit.members {
             let (noise, own) = (state.noise_of(guard), &mut guards.all[guard]);
+            let departed = DEPARTURE * (state.tolerance_of(guard) + noise);
             let level = state.level(guard).abs();
-            let is_there = level <= own.band;
+            let has_departed =
+                self.limit.implied().any(|implied| implied == guard) && level > departed;
+            let is_there = level <= own.band && !has_departed;
             own.life = if is_there { Life::AtZero } else { Life::Free };
             own.band = noise + if is_there { 2.0 * level } else { 0.0 };
             (own.side, own.has_stayed) = (own.carry, false);

@@ -271,6 +271,7 @@ impl Simulation {
         scene.groups.constrain(scene.state);
         let (guards, time) = (&mut scene.reactor.guards, scene.now.time());
         guards.measure_rates(scene.state);
+        is_busy |= guards.level_flat_guards(scene.state);
         guards.keep_barriers(scene.state, |guard, life| supervisor.may_strike(guard, life, time));
         is_busy |= !guards.pending.is_empty();
         let has_acted = supervisor.attend(scene, self.options.cascade_limit, self.cascade_length)

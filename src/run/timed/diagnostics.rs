@@ -43,6 +43,12 @@ impl Faults<'_> {
         }
     }
 
+    fn is_unnamed_operation(&self, id: SignalId) -> bool {
+        let signal = &self.kernel.signals[id];
+        let has_name = signal.name.is_some() || self.names(id) != self.kernel.names_in(id);
+        matches!(signal.def, Def::Apply(..)) && !has_name
+    }
+
     fn is_state(&self, id: SignalId) -> bool {
         matches!(self.kernel.signals[id].def, Def::Timed(Timed::Der { .. }))
     }
@@ -140,8 +146,9 @@ impl Faults<'_> {
         let signal = |&label: &u32| part.code.parts[part.member].signals[label as usize];
         let (subject, time) = (signal(&notice.subject), notice.date.time());
         let name = self.name_of_guard(subject);
-        let unsettled =
-            self.all_names(notice.unsettled.iter().map(signal).filter(|&id| id != subject));
+        // A comparison that chatters says nothing against its operands.
+        let is_told = |&id: &SignalId| id != subject && !self.is_unnamed_operation(id);
+        let unsettled = self.all_names(notice.unsettled.iter().map(signal).filter(is_told));
         let (who, has) = (list(&unsettled), if unsettled.len() == 1 { "has" } else { "have" });
         let told = |code, message: String, label: &str| {
             let diagnostic = Diagnostic::new(code, message)
