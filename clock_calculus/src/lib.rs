@@ -27,6 +27,11 @@
 //! `explain` puts what any stage finds in the user's names. `solved` holds the result, its printer,
 //! and a validator that uses no diagram. `graph` is a tool.
 //!
+//! The stages run again with more nodes if those ran out, with exact booleans if an approximate
+//! encoding was rejected, and with the inputs as variables if some clock had no fastest solution.
+//! An equation that restricts values is an error or, with [`Options::claims`], a *claim*: a limit that
+//! the caller must prove in every reachable state.
+//!
 //! # An example
 //!
 //! With inputs x and r:

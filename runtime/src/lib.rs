@@ -4,7 +4,9 @@
 //! | Module | Its job |
 //! |---|---|
 //! | [`time`] | Hyperreal dates |
-//! | `tolerances` | Every threshold, with its reason |
+//! | `options`, `diagnostics`, `queue` | What the user chooses, what a run reports, and a priority queue |
+//! | `tolerances` | The thresholds, each with its reason |
+//! | `linear` | Small linear systems |
 //! | [`enclosure`] | Bounds on a function over a whole step, so that nothing hides between samples |
 //! | [`model`] | The trait, and the memory that a model shares with the runtime |
 //! | `events` | Guards, the search for crossings, cascades, scheduled dates and sweeps |

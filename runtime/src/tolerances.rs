@@ -1,8 +1,8 @@
-//! Every threshold on which the runtime decides something.
+//! The thresholds on which the runtime decides about crossings and limits.
 //!
-//! Each follows from the user's tolerances or from the precision of the arithmetic. None has a
-//! unit of its own, and none reads the length of the run, so no date and no unit is special. The
-//! coefficients and step controllers of the solvers belong to their methods, and stay with them.
+//! Each follows from the user's tolerances or from the precision of the arithmetic. None is
+//! a time or a size, and none reads the length of the run, so no date and no unit is special. What
+//! only tunes one solver or one search stays with it.
 
 use crate::options::Options;
 

@@ -144,3 +144,52 @@ fn a_slow_run_writes_its_rows_as_it_goes() {
     child.wait().unwrap();
     assert_eq!((row, is_running), (Ok(Some("2.0,0,1.0".to_owned())), true));
 }
+
+/// A charger serves the least of some leaking cells, so they become level and stay so. Gives the
+/// program, and their common level at `time`.
+fn least_of_several(rng: &mut Rng, time: f64) -> (String, f64) {
+    let cells = &["a", "b", "c", "d"][..rng.usize(2..=4)];
+    let mut minima: Vec<String> = cells.iter().map(|&cell| cell.to_owned()).collect();
+    rng.shuffle(&mut minima);
+    while minima.len() > 1 {
+        let k = rng.usize(1..minima.len());
+        minima[k - 1] = format!("min({}, {})", minima[k - 1], minima[k]);
+        minima.remove(k);
+    }
+    let (mut equations, phrasing) = (vec![format!("least := {}", minima[0])], rng.u8(0..3));
+    // Counted in the time that it takes to charge them, the cells gain 1 and lose their leaks.
+    let (mut charge, mut capacity) = (time, 0.0);
+    for (k, cell) in cells.iter().enumerate() {
+        let (start, rate, leak) = (rng.f64(), 0.5 + 1.5 * rng.f64(), 0.04 * rng.f64());
+        (charge, capacity) = (charge + (start - leak * time) / rate, capacity + rate.recip());
+        let before = |test: &str| -> String {
+            cells[..k].iter().map(|other| format!("{other} {test} least and ")).collect()
+        };
+        let is_served = match phrasing {
+            0 => format!("{cell} <= least"),
+            1 => format!("{}{cell} <= least", before(">")),
+            _ => format!("{}{cell} = least", before("/=")),
+        };
+        equations.push(format!(
+            "der {cell} := (if {is_served} then {rate:e} else 0.0) - {leak:e} init {start:e}"
+        ));
+    }
+    let (outputs, equations) = (cells.join(", "), equations.join("\n | "));
+    let source =
+        format!("process P = ( ! real {outputs}; ) (| {equations} |) where real least; end;");
+    (source, charge / capacity)
+}
+
+#[test]
+fn selectors_slide_however_their_minimum_is_written() {
+    for seed in 0..rounds(40) {
+        let (source, level) = least_of_several(&mut Rng::with_seed(seed), 12.0);
+        let _context = OnFailure(format!("seed {seed}:\n{source}"));
+        let outcome = Folder::with(&source).run("main.sig --until 12 --final");
+        assert!(!outcome.stderr.contains("[W"), "{}", outcome.stderr);
+        let trace = Trace::new(&outcome.success());
+        for cell in &trace.names[2..] {
+            assert!((trace.reals(cell)[0] - level).abs() < 1e-5, "{:?}, not {level}", trace.rows);
+        }
+    }
+}

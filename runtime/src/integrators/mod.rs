@@ -3,6 +3,9 @@
 //! Every method gives each step as a polynomial for each state, on which guards are searched and
 //! samples are taken. Steps depend on the model and the tolerances alone: they go past the end of
 //! the run, so that a longer run takes the same ones.
+//!
+//! `explicit`, `implicit`, `quantised` and `euler` are each a `method` that follows a `field`.
+//! `validation` and `collapse` test their steps in ways that their own error estimates cannot.
 
 mod collapse;
 mod euler;

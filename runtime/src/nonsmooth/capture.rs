@@ -73,13 +73,18 @@ impl Attempt<'_> {
         });
         let (mut saved, mut refusal) = (vec![], Refusal::NoLimit);
         state.save(&mut saved);
-        for candidate in contacts.chain([Candidate::Slide, Candidate::Junction]) {
+        let is_kinked = self.is_kinked(state);
+        let slides = match is_kinked {
+            true => [Candidate::Junction, Candidate::Slide],
+            false => [Candidate::Slide, Candidate::Junction],
+        };
+        for candidate in contacts.chain(slides) {
             let before = state.vector(state.layout.values);
             let proposal = match candidate {
                 Candidate::Contact(trigger, order) => self.contacts(state, trigger, order),
                 Candidate::Slide => self.slide(state, &[self.guard]),
                 Candidate::Junction => {
-                    self.busy_guards(state).and_then(|all| self.slide(state, &all))
+                    self.partners(state, is_kinked).and_then(|all| self.slide(state, &all))
                 }
             };
             match proposal.ok_or(Refusal::NoLimit).and_then(|it| self.admit(state, it, &before)) {
@@ -89,6 +94,15 @@ impl Attempt<'_> {
             state.restore(&saved);
         }
         Err(refusal)
+    }
+
+    /// Whether a guard of the suspect's surface is a comparison with a minimum of itself, or the like.
+    /// Alone, such a slide would only hand over to the next as the minimum changes its branch.
+    fn is_kinked(&self, state: &mut ModelState) -> bool {
+        let mut others = self.guards_at_zero(state, &[state.layout.guards[self.guard].island]);
+        others.retain(|&guard| guard != self.guard);
+        let cells = (!others.is_empty()).then(|| Cells::around(state, &[self.guard], &others));
+        cells.flatten().is_some_and(|cells| cells.sides.concat().contains(&Side::Zero))
     }
 
     /// The height of a swing that may be left out.
@@ -211,8 +225,9 @@ impl Attempt<'_> {
         Some(())
     }
 
-    /// The suspect, and the guards that chatter with it in the islands that its modes reach.
-    fn busy_guards(&self, state: &mut ModelState) -> Option<Vec<usize>> {
+    /// The suspect, and the guards that chatter with it or bend its surface, in the islands that its
+    /// modes reach.
+    fn partners(&self, state: &mut ModelState, is_kinked: bool) -> Option<Vec<usize>> {
         let layout = state.layout.clone();
         let is_busy = |guard: &usize| {
             let is_free = matches!(self.guards.all[*guard].life, Life::Free | Life::AtZero);
@@ -222,12 +237,20 @@ impl Attempt<'_> {
                 && (self.is_busy)(*guard)
         };
         let mut busy: Vec<usize> = (0..layout.guards.len()).filter(is_busy).collect();
-        if busy.is_empty() {
+        if busy.is_empty() && !is_kinked {
             return None;
         }
         let own = state.trying(|state| self.junction(state, &[self.guard]))?;
         let (islands, _) = (self.held)(&own.islands);
         busy.retain(|&guard| islands.contains(&layout.guards[guard].island));
+        for guard in if is_kinked { self.guards_at_zero(state, &islands) } else { vec![] } {
+            let bends = |state: &mut ModelState| {
+                let other = self.junction(state, &[guard])?;
+                Some(other.junction()?.bends(own.junction()?, state))
+            };
+            let is_new = !own.members.contains(&guard) && !busy.contains(&guard);
+            busy.extend((is_new && state.trying(bends) == Some(true)).then_some(guard));
+        }
         (!busy.is_empty()).then(|| [vec![self.guard], busy].concat())
     }
 
@@ -271,7 +294,12 @@ impl Attempt<'_> {
             if capture.limits.iter().any(|limit| limit.members.contains(&seed)) {
                 continue;
             }
-            let mut own = self.junction(state, &[seed])?;
+            let mut own = match self.junction(state, &[seed]) {
+                Some(own) => own,
+                // It is flat on the present sides, and comes with the junction that bends it.
+                None if seed != self.guard => continue,
+                None => return None,
+            };
             loop {
                 self.include(&mut capture, &own.islands);
                 let entangled = entangled(state, &own, &capture.limits);
@@ -446,7 +474,10 @@ fn entangled(state: &mut ModelState, new: &Limit, limits: &[Limit]) -> Vec<usize
         };
         let meets = limits[*k].islands.iter().any(|island| new.islands.contains(island));
         other.guards.iter().any(|guard| implying.contains(guard))
-            || (meets && !own.adds_to(other, state))
+            || (meets
+                && (own.bends(other, state)
+                    || other.bends(own, state)
+                    || !own.adds_to(other, state)))
     };
     (0..limits.len()).filter(is_entangled).collect()
 }

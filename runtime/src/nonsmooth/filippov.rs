@@ -73,6 +73,10 @@ pub fn is_same_flow(a: &[f64], b: &[f64]) -> bool {
     a.iter().zip(b).all(|(a, b)| (a - b).abs() <= RESOLUTION * a.abs().max(b.abs()))
 }
 
+fn levels(state: &mut ModelState, guards: &[usize]) -> Vec<f64> {
+    state.measure(guards, |state, island| state.probe(island, |_, _| 0.0), ModelState::level)
+}
+
 /// The words that an instant may change for the flow that follows it.
 fn discrete_words(state: &ModelState) -> Vec<usize> {
     let layout = &state.layout;
@@ -217,24 +221,33 @@ impl Junction {
         let mut others: Vec<usize> =
             islands.iter().flat_map(|&island| layout.islands[island].guards.clone()).collect();
         others.retain(|guard| !self.guards.contains(guard) && !layout.guards[*guard].is_constant);
-        let levels = |state: &mut ModelState| {
-            let probe = |state: &mut ModelState, island| state.probe(island, |_, _| 0.0);
-            state.measure(&others, probe, ModelState::level)
-        };
-        // Levels may agree at this point by chance, so they are compared at another.
-        let shaken: Vec<Vec<f64>> = state.trying(|state| {
-            shake(state, 0..layout.states.len());
-            self.modes.iter().map(|mode| mode.patch.with(state, levels)).collect()
-        });
-        let depends =
-            |k: &usize| shaken.iter().any(|own| own[*k].to_bits() != shaken[0][*k].to_bits());
-        let dependent: Vec<usize> = (0..others.len()).filter(depends).collect();
+        let dependent = self.dependent_guards(state, &others);
         for mode in &mut self.modes {
-            let levels = mode.patch.with(state, levels);
-            let sides = dependent.iter().map(|&k| (others[k], Side::of(levels[k])));
+            let levels = mode.patch.with(state, |state| levels(state, &dependent));
+            let sides = dependent.iter().copied().zip(levels.into_iter().map(Side::of));
             mode.watched =
                 sides.filter(|(_, side)| matches!(side, Side::Below | Side::Above)).collect();
         }
+    }
+
+    /// Those among some guards whose levels are other functions in other modes.
+    fn dependent_guards(&self, state: &mut ModelState, guards: &[usize]) -> Vec<usize> {
+        // Levels may agree at this point by chance, so they are compared at another.
+        let shaken: Vec<Vec<f64>> = state.trying(|state| {
+            shake(state, 0..state.layout.states.len());
+            let in_mode = |mode: &Mode| mode.patch.with(state, |state| levels(state, guards));
+            self.modes.iter().map(in_mode).collect()
+        });
+        let depends =
+            |k: &usize| shaken.iter().any(|own| own[*k].to_bits() != shaken[0][*k].to_bits());
+        (0..guards.len()).filter(depends).map(|k| guards[k]).collect()
+    }
+
+    /// Whether the surfaces of another junction depend on the mode of this one.
+    pub fn bends(&self, other: &Junction, state: &mut ModelState) -> bool {
+        let depend =
+            |state: &mut ModelState| !self.dependent_guards(state, &other.guards).is_empty();
+        other.modes.iter().any(|mode| mode.patch.with(state, depend))
     }
 
     /// Whether what one junction does to the flow is the same in every mode of another.

@@ -50,6 +50,11 @@ impl Limit {
         self.junction().map_or(&[], |junction| &junction.modes)
     }
 
+    /// Whether a member is exactly zero in one of its modes, as `a - min(a, b)` is.
+    pub fn is_kinked(&self) -> bool {
+        self.modes().iter().any(|mode| mode.sides.contains(&Side::Zero))
+    }
+
     /// The members that are zero only because the conditions are.
     pub fn implied(&self) -> impl Iterator<Item = usize> {
         let is_own = |guard: &usize| self.conditions.iter().any(|own| own.guard == *guard);

@@ -7,6 +7,10 @@
 //! The caller asks for the date of the [next](Simulation::next) thing to do, may
 //! [sample](Simulation::sample) the outputs at any time before it, and then
 //! [advances](Simulation::advance). Sampling changes nothing.
+//!
+//! In the flow, `groups` is the queue, a `group` is one solver with its search, and `watch` is what that
+//! searches. In a cascade, `reactor` runs an instant and `supervisor` starts and ends limits. `progress`
+//! notices a run that gets nowhere. `euler` replaces all that by the rule itself.
 
 mod euler;
 mod group;

@@ -149,8 +149,13 @@ impl Supervisor {
             let (guard, own) = (change.guard, &scene.state.layout.guards[change.guard]);
             if !own.is_constant && !matches!(own.kind, GuardKind::Date(_) | GuardKind::Edge) {
                 self.chatter = (self.chatter.0 + 1, guard);
-                self.suspects
-                    .extend(self.evidence[guard].flip(time).map(|suspicion| (guard, suspicion)));
+                // One that meets a kinked slide may change its modes, and is tried with it at once.
+                let limits = &scene.groups.get(scene.groups.home(own.island)).field.limits;
+                let meets_kink =
+                    own.kind == GuardKind::Comparison && limits.iter().any(Limit::is_kinked);
+                let suspicion =
+                    self.evidence[guard].flip(time).or(meets_kink.then_some(Suspicion::Fresh));
+                self.suspects.extend(suspicion.map(|suspicion| (guard, suspicion)));
             }
         }
         let sunken = scene.reactor.guards.sunken.drain(..);

@@ -198,8 +198,8 @@ impl Translator<'_, '_> {
             }
             Binary::Compare(how) => ins.fcmp(condition_codes(how).1, a, b),
             _ => {
-                let number =
-                    self.word(CALLED.iter().position(|&called| called == op).unwrap_or(0) as i64);
+                let number = CALLED.iter().position(|&called| called == op);
+                let number = self.word(number.expect("what has no instruction is called") as i64);
                 self.call(on_reals as *const (), &[a, b, number], Some(types::F64))
             }
         }

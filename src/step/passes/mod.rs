@@ -1,7 +1,8 @@
 //! The rewrites of a routine's body. None may change what an instant computes, or where it fails.
 //!
 //! To add one, give it a file that opens with its rule, a variant of [`Pass`], and a place in [`ALL`].
-//! The tests run every discrete program with and without the passes that are not in [`PLAIN`].
+//! It then runs on discrete programs, which the tests compare with and without it. Add it to [`PLAIN`]
+//! too if proofs and timed routines should get it.
 //!
 //! [`differentiate`] is in neither list, since it makes a second routine out of a first.
 
@@ -28,7 +29,7 @@ pub enum Pass {
 pub const ALL: &[Pass] = &[Pass::GatherSwitches, Pass::Inline, Pass::MergeTests];
 
 /// Those for a routine that is proved or differentiated, since neither of those reads a switch.
-pub const PLAIN: &[Pass] = ALL.split_at(1).1;
+pub const PLAIN: &[Pass] = &[Pass::Inline, Pass::MergeTests];
 
 /// Rewrites a body, and last of all cuts it into routines of a size that compilers handle well.
 pub fn run(

@@ -2,7 +2,8 @@
 //!
 //! A timed program is one system of equations, but the runtime needs many small routines, and pays for
 //! whatever they compute that it has not asked for. Slicing (Weiser, 1984) follows the dependencies
-//! back from each goal. It is done at three grains. Take these two balls and their meter:
+//! back from each goal. It is done at three grains: parts, islands and routines. Take these two balls
+//! and their meter:
 //!
 //! ```text
 //! der x := v init 1.0 | der v := -9.81 init 0.0 reset -0.8 * last(v) when down(x)
@@ -12,6 +13,7 @@
 //!
 //! | Step | Finds | Here |
 //! |---|---|---|
+//! | `dependencies` | What each clock and value reads, now or through a memory | |
 //! | `parts` | **Parts**, which share no memory. Each has its own instants | {x, v} and {y, w, heat} |
 //! | `shapes` | Parts that differ only in real constants. They share code, and read those from memory | None, though the balls would without `heat` |
 //! | `islands` | The **islands** of a part, which meet only at instants. Each has its own solver | {y, w} and {heat} |

@@ -3,8 +3,8 @@
 //! What depends on no memory, such as `sin(time)`, a period or an input, is computed by every part
 //! that needs it. Arithmetic that only sums up several parts for the trace belongs to none.
 //!
-//! A vertex of the dependencies is **owned** if it depends on a memory. The parts are the connected
-//! components of the owned vertices, but for those of such **summaries**:
+//! That arithmetic is a **summary**. A vertex of the dependencies is **owned** if it depends on a memory
+//! or an effect. With the summaries left out, the parts are the connected components of the owned ones:
 //!
 //! ```text
 //! der a := sin(time) - a | der b := sin(time) - b | total := a + b      parts {a} and {b}, summary total

@@ -4,10 +4,16 @@
 //!
 //! | Routine | Its goals | Differentiated |
 //! |---|---|---|
-//! | `React`, `Trial` | All that an instant does; the same without checks and effects | Along the ε parts |
-//! | `Observe`, `Prepare` | The outputs; the left limits | |
-//! | `Slopes`, `Products` | The slopes of an island | The second, along the tangents |
-//! | `Guards`, `SecondRates`, `Spreads` | Its levels | Once; twice; with all signs dropped |
+//! | `React` | All that an instant does | Along the ε parts |
+//! | `Trial` | The same, without checks and effects | Along the ε parts |
+//! | `Observe` | The outputs | |
+//! | `Prepare` | The left limits | |
+//! | `Slopes` | The slopes of an island | |
+//! | `Products`, `Slope` | The same, or the slope of one state | Along the tangents |
+//! | `Guards` | The levels of an island | Along the tangents |
+//! | `SecondRates` | The same | Twice |
+//! | `Spreads` | The same | With all signs dropped |
+//! | Those of [`Enclosed`] | Its transcendental slopes, or its curved guards | |
 
 use std::ops::Range;
 
