@@ -369,9 +369,9 @@ fn states_and_drifts(state: &ModelState) -> impl Iterator<Item = u64> {
 
 /// Whether a level is still zero if all that it reads is moved.
 fn is_flat(state: &mut ModelState, guard: usize) -> bool {
-    let (layout, island) = (state.layout.clone(), state.layout.guards[guard].island);
+    let island = state.layout.guards[guard].island;
     state.trying(|state| {
-        trial::shake(state, layout.islands[island].guard_operands.iter().copied());
+        trial::shake(state, 0..=state.layout.time);
         state.run(Routine::Guards(island));
         state.level(guard) == 0.0
     })

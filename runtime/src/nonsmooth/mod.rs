@@ -35,5 +35,5 @@ pub mod time_stepping;
 
 pub use accumulation::{Evidence, Suspicion};
 pub use capture::{Attempt, Capture, Refusal};
-pub use check::Monitor;
+pub use check::{Monitor, check_point};
 pub use limit::Limit;

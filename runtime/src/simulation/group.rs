@@ -8,7 +8,7 @@ use crate::diagnostics::Error;
 use crate::events::{Guards, Life, Search, Track};
 use crate::integrators::{Breakdown, Integrator, VectorField};
 use crate::model::{Island, ModelState, Side};
-use crate::nonsmooth::{Monitor, flow, time_stepping};
+use crate::nonsmooth::{Monitor, check_point, flow, time_stepping};
 use crate::options::Options;
 use crate::tolerances::{PATIENCE, time_resolution};
 
@@ -130,6 +130,17 @@ impl Group {
             let rise = self.integrator.path(&self.field, place).derivative().at(self.loaded_at);
             state.set(state.layout.slopes + place, rise / self.integrator.span.length);
         }
+    }
+
+    /// Checks its limits where an instant cuts its step short, after [`Group::load`]. At a crossing of
+    /// its own they may be about to end, and are solved anew instead.
+    pub fn check_before_instant(&self, state: &mut ModelState) -> Option<Halt> {
+        let is_halted = self.halt.is_some() && self.searched() <= state.time();
+        if is_halted || !self.has_step {
+            return None;
+        }
+        let breach = check_point(&self.field.region, &self.field.limits, state).err()?;
+        Some(Halt::Breach(breach.0))
     }
 
     /// Gets its guards ready for an instant, after [`Group::load`]. Crossings that are less than

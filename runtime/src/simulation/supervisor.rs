@@ -79,7 +79,10 @@ impl Supervisor {
             self.halts.extend((halt != Halt::Crossing).then_some((group, halt)));
         }
         for k in 0..groups.constrained.len() {
-            review::widen(&groups.get(groups.constrained[k]).field.limits, state, guards);
+            let number = groups.constrained[k];
+            let group = groups.get(number);
+            self.halts.extend(group.check_before_instant(state).map(|halt| (number, halt)));
+            review::widen(&group.field.limits, state, guards);
         }
     }
 
