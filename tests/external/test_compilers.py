@@ -16,7 +16,8 @@ FILES = sorted(path for path in (ROOT / "tests/cases").glob("*.toml") if path.st
 def test_no_warning(file):
     for title, case in tomllib.loads(file.read_text()).items():
         folder = Path(title)
-        source = case.get("source") or (EXAMPLES / case["example"]).read_text()
+        [source, *_] = case.get("sources", [case.get("source")])
+        source = source or (EXAMPLES / case["example"]).read_text()
         for name, text in {"main.sig": source, **case.get("files", {})}.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text)
