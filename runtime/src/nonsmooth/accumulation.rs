@@ -41,6 +41,8 @@ pub struct Evidence {
     earlier_interval: Option<f64>,
     has_contracted: bool,
     has_stopped_solver: bool,
+    /// The date at which its latest slide ended.
+    pub slid_until: Option<f64>,
 }
 
 impl Evidence {
@@ -114,7 +116,7 @@ impl Evidence {
     pub fn keeps_pace_with(&self, suspect: &Evidence, time: f64) -> bool {
         let since = suspect.arrivals[0].filter(|_| suspect.small_swings > 0);
         let has_arrived = self.arrivals[1].zip(since).is_some_and(|(own, since)| own >= since);
-        has_arrived || self.flips_at(time) >= CHATTER / 2
+        has_arrived || self.flips_at(time) >= CHATTER / 2 || self.slid_until == Some(time)
     }
 
     /// A limit has begun or ended, so what was seen before no longer counts.

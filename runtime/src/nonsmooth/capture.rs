@@ -31,6 +31,9 @@ pub struct Attempt<'a> {
     pub suspicion: Suspicion,
     /// Whether a limit is accepted even if something that counts its events steers the flow.
     pub is_forced: bool,
+    /// Whether its slide has ended at this very date. Two slides that each overload the other may
+    /// still hold together.
+    pub has_just_slid: bool,
     pub guards: &'a Guards,
     /// Whether another guard takes part in the same burst of events.
     pub is_busy: &'a dyn Fn(usize) -> bool,
@@ -74,7 +77,7 @@ impl Attempt<'_> {
         let (mut saved, mut refusal) = (vec![], Refusal::NoLimit);
         state.save(&mut saved);
         let is_kinked = self.is_kinked(state);
-        let slides = match is_kinked {
+        let slides = match is_kinked || self.has_just_slid {
             true => [Candidate::Junction, Candidate::Slide],
             false => [Candidate::Slide, Candidate::Junction],
         };

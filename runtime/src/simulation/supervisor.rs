@@ -138,7 +138,11 @@ impl Supervisor {
     fn release(&mut self, scene: &mut Scene, ended: &[Ended]) {
         for each in ended {
             each.release(scene.state, &mut scene.reactor.guards);
-            each.limit.members.iter().for_each(|&guard| self.evidence[guard].forget());
+            for &guard in &each.limit.members {
+                self.evidence[guard].forget();
+                self.evidence[guard].slid_until =
+                    (!each.limit.is_contact()).then_some(scene.now.time());
+            }
         }
     }
 
@@ -211,6 +215,7 @@ impl Supervisor {
             guard,
             suspicion,
             is_forced,
+            has_just_slid: self.evidence[guard].slid_until == Some(time),
             guards: &scene.reactor.guards,
             is_busy: &|other| self.evidence[other].keeps_pace_with(&self.evidence[guard], time),
             held: &|islands| scene.groups.held(islands),
