@@ -125,9 +125,8 @@ impl Encloser<'_, '_> {
         let program = self.plain.program;
         let site = self.plain.externals.site(program, external, inputs, outputs);
         let reals = |vars: &[VarId]| -> Vec<usize> {
-            let vars =
-                vars.iter().map(|&var| &program.vars[var]).filter(|var| var.ty == Scalar::Real);
-            vars.flat_map(|var| var.offset as usize..(var.offset + var.len()) as usize).collect()
+            let reals = vars.iter().filter(|&&var| program.vars[var].ty == Scalar::Real);
+            reals.flat_map(|&var| program.words(var)).collect()
         };
         let (given, results) = (reals(inputs), reals(outputs));
         let samples = NODES.map(|node| {

@@ -9,7 +9,8 @@ use crate::linear;
 const MOST_ROUNDS: usize = 8;
 
 impl ModelState {
-    fn islands_of(&self, guards: &[usize]) -> Vec<usize> {
+    /// In order, and each once.
+    pub fn islands_of(&self, guards: &[usize]) -> Vec<usize> {
         let mut islands: Vec<usize> =
             guards.iter().map(|&guard| self.layout.guards[guard].island).collect();
         islands.sort_unstable();

@@ -262,6 +262,11 @@ impl ModelState {
         self.run(Routine::Spreads(island));
     }
 
+    /// Computes, as spreads, how far errors within the tolerances of the states may move each level.
+    pub fn probe_tolerances(&mut self, island: usize) {
+        self.probe_spreads(island, ModelState::tolerance);
+    }
+
     /// Computes, as spreads, how much of each level may be rounding errors.
     pub fn probe_noise(&mut self, island: usize) {
         self.set_tangents(island, |this, place| ROUNDING * this.tolerances.size(this.value(place)));
@@ -283,7 +288,7 @@ impl ModelState {
 
     /// How far errors within the tolerances of the states may move a level.
     pub fn tolerance_of(&mut self, guard: usize) -> f64 {
-        self.probe_spreads(self.layout.guards[guard].island, ModelState::tolerance);
+        self.probe_tolerances(self.layout.guards[guard].island);
         self.spread(guard)
     }
 

@@ -1,7 +1,8 @@
 //! Tries to replace the events of a suspect guard by their limit.
 //!
 //! The candidates are tried in turn: a contact on the guard's acceleration, a contact on its rate,
-//! a slide on its surface, and a slide on all the surfaces that chatter with it. One is accepted if
+//! a slide on its surface, and a slide on all the surfaces that chatter with it. The last two
+//! change places where a slide on one surface would only hand over to another. One is accepted if
 //!
 //! - the states are within tolerance of the limit, or the arithmetic can bring them no closer;
 //! - its events leave that state as it is;
@@ -45,6 +46,7 @@ pub struct Attempt<'a> {
 type Held = (Vec<usize>, Vec<Limit>);
 
 /// What holds in some islands from now on.
+#[derive(Default)]
 pub struct Capture {
     pub islands: Vec<usize>,
     pub limits: Vec<Limit>,
@@ -76,13 +78,13 @@ impl Attempt<'_> {
         });
         let (mut saved, mut refusal) = (vec![], Refusal::NoLimit);
         state.save(&mut saved);
+        let before = state.vector(state.layout.values);
         let is_kinked = self.is_kinked(state);
         let slides = match is_kinked || self.has_just_slid {
             true => [Candidate::Junction, Candidate::Slide],
             false => [Candidate::Slide, Candidate::Junction],
         };
         for candidate in contacts.chain(slides) {
-            let before = state.vector(state.layout.values);
             let proposal = match candidate {
                 Candidate::Contact(trigger, order) => self.contacts(state, trigger, order),
                 Candidate::Slide => self.slide(state, &[self.guard]),
@@ -143,7 +145,7 @@ impl Attempt<'_> {
         if order == Order::Second && !motion.is_slow(moment) {
             return None;
         }
-        let mut capture = Capture { islands: vec![], limits: vec![], ended: vec![] };
+        let mut capture = Capture::default();
         self.add_contact(state, own, &mut capture)?;
         let (layout, mut neighbours) = (state.layout.clone(), vec![]);
         for guard in
@@ -259,10 +261,7 @@ impl Attempt<'_> {
 
     /// The slide along the surfaces of some guards, which it takes as one junction.
     fn junction(&self, state: &mut ModelState, seeds: &[usize]) -> Option<Limit> {
-        let mut islands: Vec<usize> =
-            seeds.iter().map(|&guard| state.layout.guards[guard].island).collect();
-        islands.sort_unstable();
-        islands.dedup();
+        let islands = state.islands_of(seeds);
         let mut others = self.guards_at_zero(state, &islands);
         others.retain(|guard| !seeds.contains(guard));
         let Cells { guards: members, basis, sides: cells } = Cells::around(state, seeds, &others)?;
@@ -291,7 +290,7 @@ impl Attempt<'_> {
     /// surfaces imply it, or whose effects do not just add to its own.
     fn slide(&self, state: &mut ModelState, seeds: &[usize]) -> Option<Capture> {
         state.project_levels(seeds);
-        let mut capture = Capture { islands: vec![], limits: vec![], ended: vec![] };
+        let mut capture = Capture::default();
         let mut waiting: Vec<usize> = seeds.iter().rev().copied().collect();
         while let Some(seed) = waiting.pop() {
             if capture.limits.iter().any(|limit| limit.members.contains(&seed)) {

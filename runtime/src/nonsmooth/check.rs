@@ -38,7 +38,7 @@ impl Monitor {
     ) -> Result<(), Breach> {
         let layout = state.layout.clone();
         for &island in &region.islands {
-            state.probe_spreads(island, ModelState::tolerance);
+            state.probe_tolerances(island);
         }
         self.sides.resize(region.guards(&layout).count(), None);
         for (guard, before) in region.guards(&layout).zip(&mut self.sides) {

@@ -147,10 +147,7 @@ impl Junction {
     /// Puts the words in the mode of a cell, and says whether the guards are still at zero there.
     /// It comes from the opposite cell if it can, so that the events of the crossing happen.
     pub fn enter(&self, state: &mut ModelState, sides: &[Side], context: &[(usize, Side)]) -> bool {
-        let allowed = |state: &mut ModelState, island| {
-            state.probe_spreads(island, ModelState::tolerance);
-        };
-        let allowed = state.measure(&self.guards, allowed, |state, guard| {
+        let allowed = state.measure(&self.guards, ModelState::probe_tolerances, |state, guard| {
             state.level(guard).abs() + state.spread(guard)
         });
         let is_on_surface = |state: &ModelState| {

@@ -58,9 +58,7 @@ pub fn assign_orders(region: &Region, limits: &mut [Limit], state: &mut ModelSta
     let guards = slide_conditions(limits);
     let slides: Vec<Limit> = limits.iter().filter(|limit| !limit.is_contact()).cloned().collect();
     let (_, directions) = balance::directions(region, &slides, state);
-    let tolerance =
-        |state: &mut ModelState, island| state.probe_spreads(island, ModelState::tolerance);
-    let tolerances = state.measure(&guards, tolerance, ModelState::spread);
+    let tolerances = state.measure(&guards, ModelState::probe_tolerances, ModelState::spread);
     let mut of_first_order = vec![];
     for direction in directions.column_iter() {
         let speeds = region
@@ -186,8 +184,8 @@ pub fn hold(limit: &Limit, state: &mut ModelState, guards: &mut Guards) {
 /// A held guard counts as zero within its tolerance.
 pub fn widen(limits: &[Limit], state: &mut ModelState, guards: &mut Guards) {
     let members: Vec<usize> = limits.iter().flat_map(|limit| limit.members.clone()).collect();
-    let probe = |state: &mut ModelState, island| state.probe_spreads(island, ModelState::tolerance);
-    for (&guard, band) in members.iter().zip(state.measure(&members, probe, ModelState::spread)) {
+    let bands = state.measure(&members, ModelState::probe_tolerances, ModelState::spread);
+    for (&guard, band) in members.iter().zip(bands) {
         guards.all[guard].band = band + 2.0 * state.level(guard).abs();
     }
 }

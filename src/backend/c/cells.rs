@@ -7,7 +7,7 @@ use super::expressions::{Expressions, Reach};
 use super::helpers::Helpers;
 use super::input::Input;
 use super::unit::Unit;
-use crate::step::{Area, Expr};
+use crate::step::Area;
 
 /// One scalar of a port, with the expressions of its offsets in the port's structure.
 pub struct Cell {
@@ -55,8 +55,7 @@ pub fn cells(unit: &Unit, area: Area) -> Vec<Cell> {
             let leaf =
                 port.leaves.iter().map(|leaf| leaf.var).rfind(|&var| program.slot(var) <= slot);
             let value = leaf.map_or(present.clone(), |var| {
-                let place =
-                    program.place(var).offset(Expr::integer((slot - program.slot(var)) as u32));
+                let place = program.element(var, (slot - program.slot(var)) as u32);
                 offset(structure, exprs.place(&place))
             });
             let is_dense = solved.clocks[solved.clock_of[port.clock]].dense;

@@ -1,7 +1,7 @@
 //! Expressions, and constructors that fold what is already known.
 
 use epsig_lang::Scalar;
-use epsig_lang::kernel::{Binary, Comparison, Unary};
+use epsig_lang::kernel::{Binary, Comparison, Math, Unary};
 
 use super::ids::{FaultId, VarId};
 
@@ -140,6 +140,10 @@ impl Expr {
             (Unary::Not, Expr::Unary(Unary::Not, _, x)) => *x,
             (_, x) => Expr::Unary(op, ty, Box::new(x)),
         }
+    }
+
+    pub fn math(function: Math, x: Expr) -> Expr {
+        Expr::unary(Unary::Math(function), x)
     }
 
     pub fn binary(op: Binary, a: Expr, b: Expr) -> Expr {

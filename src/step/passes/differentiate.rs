@@ -74,10 +74,6 @@ fn unchain(parts: &[Expr; 3]) -> Option<&[Expr; 2]> {
     is_chain.then_some(product)
 }
 
-fn math(function: Math, x: Expr) -> Expr {
-    Expr::unary(Unary::Math(function), x)
-}
-
 /// The derivative of `function` at `x`, where its value is `y`.
 fn derivative(function: Math, x: Expr, y: Expr) -> Option<Expr> {
     use std::f64::consts::{LN_2, LN_10, LOG2_E};
@@ -91,14 +87,14 @@ fn derivative(function: Math, x: Expr, y: Expr) -> Option<Expr> {
         Math::Log2 => real(LOG2_E) / x,
         Math::Log10 => real(1.0 / LN_10) / x,
         Math::Log1p => real(1.0) / (real(1.0) + x),
-        Math::Sin => math(Math::Cos, x),
-        Math::Cos => -math(Math::Sin, x),
+        Math::Sin => Expr::math(Math::Cos, x),
+        Math::Cos => -Expr::math(Math::Sin, x),
         Math::Tan => real(1.0) + square(y),
-        Math::Asin => real(1.0) / math(Math::Sqrt, real(1.0) - square(x)),
-        Math::Acos => real(-1.0) / math(Math::Sqrt, real(1.0) - square(x)),
+        Math::Asin => real(1.0) / Expr::math(Math::Sqrt, real(1.0) - square(x)),
+        Math::Acos => real(-1.0) / Expr::math(Math::Sqrt, real(1.0) - square(x)),
         Math::Atan => real(1.0) / (real(1.0) + square(x)),
-        Math::Sinh => math(Math::Cosh, x),
-        Math::Cosh => math(Math::Sinh, x),
+        Math::Sinh => Expr::math(Math::Cosh, x),
+        Math::Cosh => Expr::math(Math::Sinh, x),
         Math::Tanh => real(1.0) - square(y),
         Math::Floor | Math::Ceil | Math::Round | Math::Trunc => return None,
     })
@@ -335,13 +331,13 @@ impl Pass<'_> {
             Binary::Subtract => difference(da, db),
             Binary::Multiply => sum(times(b, da), times(a, db)),
             Binary::Divide => Some(difference(da, times(&y, db))? / self.factor(b_)),
-            Binary::Modulo => difference(da, times(&math(Math::Floor, a_ / b_), db)),
-            Binary::Fmod => difference(da, times(&math(Math::Trunc, a_ / b_), db)),
+            Binary::Modulo => difference(da, times(&Expr::math(Math::Floor, a_ / b_), db)),
+            Binary::Fmod => difference(da, times(&Expr::math(Math::Trunc, a_ / b_), db)),
             Binary::Power => {
                 let lower = Expr::binary(op, a.clone(), b.clone() - Expr::real(1.0));
                 sum(
                     da.map(|da| chain(self.factor(b_ * lower), da)),
-                    db.map(|db| chain(self.factor(y * math(Math::Log, a_)), db)),
+                    db.map(|db| chain(self.factor(y * Expr::math(Math::Log, a_)), db)),
                 )
             }
             Binary::Min => choose(Expr::compare(Comparison::Less, b_, a_), db, da),

@@ -31,14 +31,10 @@ pub struct Discontinuity<'a, 'b> {
     pub own: Option<Own>,
 }
 
-fn math(function: Math, x: Expr) -> Expr {
-    Expr::unary(Unary::Math(function), x)
-}
-
 /// 1 for an even whole number, and -1 for an odd one.
 fn parity(whole: Expr) -> Expr {
     let half = whole * Expr::real(0.5);
-    Expr::real(1.0) - Expr::real(4.0) * (half.clone() - math(Math::Floor, half))
+    Expr::real(1.0) - Expr::real(4.0) * (half.clone() - Expr::math(Math::Floor, half))
 }
 
 impl Discontinuity<'_, '_> {
@@ -59,14 +55,14 @@ impl Discontinuity<'_, '_> {
         match self.own {
             Some(Own::Staircase { stair, seen }) if self.values.phase != Phase::Reaction => {
                 let (argument, stair) = (self.argument(x), self.values.code.load(stair));
-                self.values.code.assign(seen, math(Math::Floor, argument.clone()));
+                self.values.code.assign(seen, Expr::math(Math::Floor, argument.clone()));
                 let above = argument.clone() - stair.clone();
                 parity(stair.clone()) * above * (stair + one - argument)
             }
             // An instant may have moved it to any stair, so it starts from the nearest edge.
             Some(Own::Staircase { stair, .. }) => {
                 let argument = self.argument(x);
-                let edge = self.values.code.keep(math(Math::Round, argument.clone()));
+                let edge = self.values.code.keep(Expr::math(Math::Round, argument.clone()));
                 self.values.code.assign(stair, edge.clone());
                 let beyond = self.values.code.keep(argument - edge.clone());
                 parity(edge) * beyond.clone() * (one - Expr::unary(Unary::Abs, beyond))
